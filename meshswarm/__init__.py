@@ -1,0 +1,1 @@
+"""Wireless-mesh resource-allocation protocols as a swarm of agents over MQTT."""

@@ -1,0 +1,1 @@
+"""Agents, the parts they share, and one folder per protocol family."""

@@ -1,0 +1,1 @@
+"""The wire: envelopes, topics, the MQTT and simulated links, and impairments."""

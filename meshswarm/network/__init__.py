@@ -1,0 +1,1 @@
+"""Where the nodes are: topologies, generators, file readers and propagation."""

@@ -1,0 +1,55 @@
+"""The base of everything a user writes in a scenario file."""
+
+import re
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, field_validator
+
+_SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+
+
+class Schema(BaseModel):
+    """Refuses unknown keys and non-finite numbers. A docstring under a field documents it."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        populate_by_name=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_truth_as_number(cls, value: Any, info: Any) -> Any:
+        if isinstance(value, bool) and "bool" not in str(cls.model_fields[info.field_name].annotation):
+            raise ValueError(f"{str(value).lower()} is not a value for this key")
+        return value
+
+
+def _as_text(value: object) -> object:
+    """A number used as an id keeps the spelling it had in the file, so `007` stays `007`."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return getattr(value, "spelling", str(value))
+    return value
+
+
+def _as_seconds(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*(us|ms|s|min|h)?\s*", value.lower())
+    if match is None:
+        raise ValueError(f"{value!r} is not a duration such as 20ms, 1.5s or 2min")
+    return float(match[1]) * _SECONDS[match[2] or "s"]
+
+
+Id = Annotated[
+    str,
+    Field(min_length=1, max_length=200),
+    BeforeValidator(_as_text),
+    WithJsonSchema({"type": ["string", "number"]}),
+]
+Duration = Annotated[
+    float, Field(ge=0, le=1e7), BeforeValidator(_as_seconds), WithJsonSchema({"type": ["string", "number"]})
+]

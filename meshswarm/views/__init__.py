@@ -1,0 +1,1 @@
+"""What people look at: terminal output, the web viewer and the report."""
