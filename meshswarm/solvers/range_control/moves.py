@@ -77,6 +77,8 @@ def level_changes(radio: Radio, range2: float, links: Iterable[Link]) -> dict[in
     """By how much the contention of each receiver would change if `radio` took this range."""
     changes: dict[int, int] = {}
     for link in links:
+        if link.sender not in radio.reach2:
+            continue
         hides = radio.covers(link.sender, range2) and not radio.covers(link.receiver, range2)
         if step := hides - (radio.node in link.hidden):
             changes[link.receiver] = changes.get(link.receiver, 0) + step * link.degree
@@ -96,8 +98,12 @@ def _best_move(
     """The first of the trials with the greatest gain, if any gains."""
     levels = contention_levels(links)
     best: Move | None = None
+    previous: dict[int, int] = {}
     for radio, range2 in trials:
         changes = level_changes(radio, range2, links)
+        if not changes or changes == previous:
+            continue
+        previous = changes
         touched = [path for path in paths if not changes.keys().isdisjoint(path[1:])]
         after = levels | {node: levels[node] + change for node, change in changes.items()}
         gain = utility(touched, after) - utility(touched, levels)
