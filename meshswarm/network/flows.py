@@ -22,11 +22,11 @@ class FlowSpec(Schema):
 
     id: Id | None = None
     """The flow's name; f1, f2, ... by default."""
-    path: list[Id] | None = Field(None, min_length=2)
+    path: list[Id] | None = Field(default=None, min_length=2)
     """Every node on the way, from source to destination."""
-    source: Id | None = Field(None, alias="from")
+    source: Id | None = Field(default=None, alias="from")
     """The node where a routed flow starts."""
-    destination: Id | None = Field(None, alias="to")
+    destination: Id | None = Field(default=None, alias="to")
     """The node where a routed flow ends."""
 
     @model_validator(mode="after")
@@ -56,7 +56,7 @@ def resolve_flows(
     """One flow for each spec, in their order. `key` is where the scenario holds the specs."""
     if isinstance(specs, RandomFlows):
         pairs = _routable_pairs(specs.random, adjacency, random.Random(f"flows {seed}"), key)
-        specs = [FlowSpec(**{"from": network.ids[one], "to": network.ids[other]}) for one, other in pairs]
+        specs = [FlowSpec.model_validate({"from": network.ids[a], "to": network.ids[b]}) for a, b in pairs]
         places = [key] * len(specs)
     else:
         places = [(*key, number) for number in range(len(specs))]

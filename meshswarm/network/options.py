@@ -1,8 +1,8 @@
 """How a file is read, and which part of a network is used."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from meshswarm.network.topology import Coordinate
 from meshswarm.schema import Id, Schema
@@ -14,7 +14,7 @@ METRES = {"m": 1.0, "km": 1000.0, "cm": 0.01, "ft": 0.3048, "mi": 1609.344}
 class Reading(Schema):
     """What a file cannot say for itself."""
 
-    links_file: str | None = Field(None, min_length=1)
+    links_file: str | None = Field(default=None, min_length=1)
     """A second file with the links: GeoJSON lines, or a table with source and target columns."""
     id_column: Id | None = None
     """The column or property that holds the id: its name, or in a table its number from 1."""
@@ -31,15 +31,21 @@ class Reading(Schema):
     encoding: str | None = None
     """The code page of a file that is neither Unicode nor Windows-1252, such as cp1250."""
 
+    @model_validator(mode="after")
+    def _both_axes(self) -> Self:
+        if (self.x_column is None) != (self.y_column is None):
+            raise ValueError("`x_column` and `y_column` go together")
+        return self
+
 
 class Part(Schema):
     """The part of a network to keep: `radius` applies first, then `island`, then `count`."""
 
     near: tuple[Coordinate, Coordinate] | Id | None = None
     """The centre: a node's id, [latitude, longitude] or [x, y]. By default the densest place."""
-    count: int | None = Field(None, ge=1)
+    count: int | None = Field(default=None, ge=1)
     """Keep this many nodes, those nearest to the centre."""
-    radius: float | None = Field(None, gt=0)
+    radius: float | None = Field(default=None, gt=0)
     """Keep the nodes within this many metres of the centre."""
     island: Literal["largest"] | None = None
     """Keep the largest group that listed radio links join. With `count`, the part stays connected."""

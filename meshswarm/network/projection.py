@@ -28,7 +28,8 @@ def project(positions: Sequence[Point]) -> list[Point]:
     points = [geocentric(position) for position in positions]
     median = [sorted(axis)[len(axis) // 2] for axis in zip(*points, strict=True)]
     lon, lat = positions[min(range(len(points)), key=lambda node: round(math.dist(points[node], median), 3))]
-    xs, ys = Proj(proj="aeqd", ellps="WGS84", lon_0=lon, lat_0=lat)(*map(list, zip(*positions, strict=True)))
+    lons, lats = zip(*positions, strict=True)
+    xs, ys = Proj(proj="aeqd", ellps="WGS84", lon_0=lon, lat_0=lat)(lons, lats)
     return [(round(x, 3) + 0.0, round(y, 3) + 0.0) for x, y in zip(xs, ys, strict=True)]
 
 

@@ -12,6 +12,7 @@ from meshswarm.network.generators import Generator, Uniform
 from meshswarm.network.limits import MAX_LINKS, MAX_NODES
 from meshswarm.network.options import Part, Reading
 from meshswarm.network.projection import project, stretch
+from meshswarm.network.remarks import remarks
 from meshswarm.network.selection import select
 from meshswarm.network.survey import Site, Survey
 from meshswarm.network.topology import Network, Node
@@ -23,11 +24,11 @@ _NOTABLE_STRETCH = 0.001
 class NetworkSpec(Part, Reading):
     """Where the nodes come from: exactly one of `nodes`, `file` and `generate`."""
 
-    nodes: list[Node] | None = Field(None, min_length=1, max_length=MAX_NODES)
+    nodes: list[Node] | None = Field(default=None, min_length=1, max_length=MAX_NODES)
     """The nodes themselves."""
-    links: list[tuple[Id, Id]] | None = Field(None, max_length=MAX_LINKS)
+    links: list[tuple[Id, Id]] | None = Field(default=None, max_length=MAX_LINKS)
     """The pairs among `nodes` that can talk. Without it, range decides."""
-    file: str | None = Field(None, min_length=1)
+    file: str | None = Field(default=None, min_length=1)
     """A network file, relative to the scenario."""
     generate: Generator | None = None
     """A synthetic layout, drawn from the scenario's seed."""
@@ -132,11 +133,13 @@ def _in_plane(part: Part, nodes: list[Node]) -> Part:
 def _placed(survey: Survey) -> BuiltNetwork:
     positions = [site.position for site in survey.sites if site.position is not None]
     points = project(positions) if survey.degrees else positions
+    file_unit = None if survey.unit in ("degrees", "m") else survey.unit
     nodes = []
     for site, (x, y), position in zip(survey.sites, points, positions, strict=True):
         lon, lat = position if survey.degrees else (None, None)
-        nodes.append(Node(id=site.id, x=x, y=y, lat=lat, lon=lon, max_range=site.max_range, dofs=site.dofs))
-    warnings = survey.warnings
+        own = {"max_range": site.max_range, "dofs": site.dofs, "file_unit": file_unit}
+        nodes.append(Node.model_validate({"id": site.id, "x": x, "y": y, "lat": lat, "lon": lon, **own}))
+    warnings = (*survey.warnings, *remarks(survey))
     if survey.degrees and (share := stretch(points)) > _NOTABLE_STRETCH:
         warnings += (f"the network is so wide that a flat map lengthens distances by up to {share:.1%}",)
     return BuiltNetwork(Network(tuple(nodes), survey.links), warnings)

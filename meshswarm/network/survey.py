@@ -1,6 +1,6 @@
 """Everything a source says about a network, before a part is chosen and projected."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from meshswarm.network.reach import Point, islands, listed_adjacency
@@ -17,17 +17,32 @@ class Site(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Source:
+    """How a file was read, and how many entries it had before any was merged or left out."""
+
+    format: str = ""
+    id_field: str = ""
+    coordinates: str = ""
+    entries: int = 0
+    link_entries: int = 0
+    radio_link_entries: int = 0
+
+
+@dataclass(frozen=True)
 class Survey:
     sites: tuple[Site, ...]
     """Ids are distinct."""
     links: tuple[tuple[str, str], ...] | None = None
     """Distinct pairs of sites with a radio link, or `None` where no link is listed."""
-    degrees: bool = False
-    format: str = ""
-    coordinates: str = ""
-    """Where the positions came from, in words."""
+    unit: str = "m"
+    """The file's unit. Positions that are not degrees have been converted to metres."""
+    source: Source = field(default_factory=Source)
     warnings: tuple[str, ...] = ()
     """What was left out or assumed, and why."""
+
+    @property
+    def degrees(self) -> bool:
+        return self.unit == "degrees"
 
     @property
     def located(self) -> list[Site]:

@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]+)["']""")
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _SAVE_AS_UTF8 = "Save the file as UTF-8 text."
 
 Warn = Callable[[str], None]
@@ -55,15 +56,16 @@ def decode(data: bytes, *, file: str, encoding: str | None = None, warn: Warn | 
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if known := marked or encoding or _unmarked_utf16(data):
         text = _decode_as(data, known, file)
+    elif b"\0" in data[:4096] and _CONTROL.search(data[:4096]):
+        raise InputError("this is not a text file", hint=_SAVE_AS_UTF8, file=file)
     else:
         try:
             text = data.decode()
         except UnicodeDecodeError as error:
             text = _decode_legacy(data, error.start, file, warn)
-    if "\0" in text:
-        raise InputError("this is not a text file", hint=_SAVE_AS_UTF8, file=file)
-    # DOS tools end a file with Ctrl-Z.
-    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    # Fixed-width exports pad with NUL, and DOS tools end a file with Ctrl-Z.
+    text = text.replace("\0", "").lstrip("\ufeff").removesuffix("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -19,14 +19,16 @@ class Node(Schema):
     id: Id
     x: Coordinate
     y: Coordinate
-    lat: float | None = Field(None, ge=-90, le=90)
+    lat: float | None = Field(default=None, ge=-90, le=90)
     """The latitude that `y` was projected from, kept for exports."""
-    lon: float | None = Field(None, ge=-180, le=180)
+    lon: float | None = Field(default=None, ge=-180, le=180)
     """The longitude that `x` was projected from, kept for exports."""
-    max_range: float | None = Field(None, gt=0)
+    max_range: float | None = Field(default=None, gt=0)
     """This node's own largest transmission range."""
-    dofs: int | None = Field(None, ge=1)
+    dofs: int | None = Field(default=None, ge=1)
     """This node's own number of antenna degrees of freedom."""
+    file_unit: Literal["km", "cm", "ft", "mi"] | None = None
+    """The unit that `x` and `y` were converted from, kept for exports."""
 
 
 @dataclass(frozen=True)
@@ -64,5 +66,7 @@ class Network:
         return self.index[node_id]
 
     def moved(self, node_id: str, x: float, y: float) -> "Network":
-        nodes = (node.model_copy(update={"x": x, "y": y}) if node.id == node_id else node for node in self.nodes)
+        nodes = (
+            node.model_copy(update={"x": x, "y": y}) if node.id == node_id else node for node in self.nodes
+        )
         return replace(self, nodes=tuple(nodes))

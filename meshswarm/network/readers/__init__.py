@@ -1,17 +1,136 @@
-"""Network files, recognised by their content."""
+"""Network files. Each format becomes a `Listing` of text, and one set of rules makes a `Survey` of that."""
 
-import csv
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
-from meshswarm.network.limits import MAX_FILE_BYTES
+from meshswarm.errors import InputError
 from meshswarm.network.options import Reading
-from meshswarm.network.survey import Site, Survey
-from meshswarm.network.text import read_text
+from meshswarm.network.readers import columns
+from meshswarm.network.readers.formats import read_listing
+from meshswarm.network.readers.links import end_names, read_links
+from meshswarm.network.readers.listing import Listing, Records, check_counts, counted, listed, quoted
+from meshswarm.network.readers.positions import read_positions
+from meshswarm.network.readers.sites import clean_id, read_ids, read_sites
+from meshswarm.network.survey import Site, Source, Survey
+
+__all__ = ["read_survey"]
 
 
 def read_survey(path: Path, reading: Reading, *, folder: Path) -> Survey:
-    names, *rows = csv.reader(read_text(path, limit=MAX_FILE_BYTES).splitlines())
-    header = [name.lower() for name in names]
-    degrees = "latitude" in header
-    x, y = map(header.index, ("longitude", "latitude") if degrees else ("x", "y"))
-    return Survey(tuple(Site(row[0], (float(row[x]), float(row[y]))) for row in rows), degrees=degrees)
+    """Everything that a file says. `reading.links_file` is looked for from `folder`."""
+    with _blaming(path):
+        listing = _with_nodes(read_listing(path, reading))
+        notes = list(listing.notes)
+        positions = read_positions(listing, reading, notes)
+        ids, id_field = read_ids(listing, reading, positions, notes)
+        sites = read_sites(listing.nodes, ids, positions, notes)
+        if not sites:
+            raise InputError("none of its entries has an id", hint="Set `id_column` to another column.")
+        _note_unlocated(sites, notes)
+    links_path, of_links = path, listing
+    if reading.links_file is not None:
+        links_path = folder / Path(reading.links_file).expanduser()
+        of_links = _second_file(links_path, listing, reading, notes)
+    with _blaming(links_path):
+        aliases = _aliases(listing.nodes, ids, end_names(of_links), notes)
+        entries = read_links(of_links, sites, aliases, positions.unit, notes)
+    distinct: dict[tuple[str, str], tuple[str, str]] = {}
+    for link in entries:
+        distinct.setdefault((min(link), max(link)), link)
+    if merged := len(entries) - len(distinct):
+        notes.append(f"merged {counted(merged, 'radio link')} with another between the same two nodes")
+    if of_links.links.count and not entries:
+        notes.append("no radio link remains, so range decides who can talk")
+    return Survey(
+        tuple(sites),
+        tuple(distinct.values()) or None,
+        unit=positions.unit,
+        source=Source(
+            listing.format,
+            id_field,
+            positions.description,
+            listing.nodes.count,
+            of_links.links.count,
+            len(entries),
+        ),
+        warnings=tuple(notes),
+    )
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        error.file = str(path)
+        raise
+
+
+def _with_nodes(listing: Listing) -> Listing:
+    """A list of links alone still names its nodes."""
+    if listing.nodes.count:
+        return listing
+    if not listing.links.count:
+        raise InputError("the file lists no nodes")
+    names = end_names(listing)
+    if not names or listing.link_ends:
+        raise InputError(
+            f"the file has {counted(listing.links.count, 'link')} but no nodes",
+            hint="Read the file with the nodes, and give this one as `links_file`.",
+        )
+    check_counts(len(names), 0)
+    return replace(listing, nodes=Records.of([{"id": name} for name in names], "node"))
+
+
+def _second_file(path: Path, first: Listing, reading: Reading, notes: list[str]) -> Listing:
+    with _blaming(path):
+        listing = read_listing(path, Reading(encoding=reading.encoding), of_links=True)
+        if not listing.links.count:
+            raise InputError(
+                "the file lists no links", hint="`links_file` takes lines, or sources and targets."
+            )
+    notes.extend(f"{path.name}: {note}" for note in listing.notes)
+    if first.links.count:
+        notes.append(f"the links of {path.name} replace the {first.links.count:,} in the first file")
+    return listing
+
+
+def _note_unlocated(sites: Sequence[Site], notes: list[str]) -> None:
+    unlocated = [quoted(site.id) for site in sites if site.position is None]
+    if unlocated:
+        notes.append(
+            f"a run leaves out {counted(len(unlocated), 'node')} with no position: {listed(unlocated)}"
+        )
+
+
+def _aliases(nodes: Records, ids: Sequence[str], ends: Sequence[str], notes: list[str]) -> dict[str, str]:
+    """From what links call a node to its id: they may use another field than the one chosen, or a place."""
+    if not ends:
+        return {}
+
+    def naming(names: Sequence[str]) -> dict[str, str]:
+        return {
+            name: site for name, site in zip(reversed(names), reversed(ids), strict=True) if name and site
+        }
+
+    def matches(aliases: dict[str, str]) -> int:
+        return sum(end in aliases for end in ends)
+
+    own = [
+        [clean_id(text) for text in nodes.column(one)] for one in columns.find(nodes.names, *columns.SURE_IDS)
+    ]
+    best = max(map(naming, [*own, ids]), key=matches)
+    if matches(best):
+        return best
+    for column in columns.likely_ids(nodes.names):
+        by_field = naming([clean_id(text) for text in nodes.column(column)])
+        if matches(by_field) == len(ends):
+            notes.append(f"the links name nodes by {quoted(nodes.names[column])}")
+            return by_field
+    by_place = naming([str(place) for place in range(len(ids))])
+    if matches(by_place) == len(ends):
+        notes.append("no link names an id, so their ends were read as places in the list of nodes, from 0")
+        return by_place
+    return best

@@ -1,0 +1,119 @@
+"""GraphML and GML."""
+
+import io
+import re
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element, ParseError
+
+from meshswarm.errors import InputError
+from meshswarm.network.limits import MAX_VALUES
+from meshswarm.network.options import Reading
+from meshswarm.network.readers.listing import (
+    Listing,
+    Record,
+    Records,
+    check_counts,
+    check_limit,
+    check_nesting,
+    quoted,
+)
+from meshswarm.network.readers.objects import as_text, flatten
+
+GML_START = re.compile(r"(?:^|(?<=[\"\d] ))[ \t]*graph\s*\[", re.MULTILINE)
+_GML_TOKEN = re.compile(r'"[^"]*"?|#.*|[\[\]]|[^\s\[\]"]+')
+
+
+def read_graphml(text: str) -> Listing:
+    """networkx is not used here: it merges repeated ids and invents undeclared nodes without a word."""
+    check_limit(text.count("<") - text.count("</"), MAX_VALUES, "values")
+    check_counts(text.count("<node "), text.count("<edge "))
+    names: dict[str, str] = {}
+    defaults: dict[str, Record] = {"node": {}, "edge": {}}
+    found: dict[str, list[Record]] = {"node": [], "edge": []}
+    for element in _finished_elements(text):
+        tag = _tag(element)
+        if tag == "key":
+            name = names[element.get("id", "")] = element.get("attr.name", element.get("id", "")).casefold()
+            for owner, values in defaults.items():
+                if element.get("for", "all") in (owner, "all"):
+                    values.update((name, child.text or "") for child in element if _tag(child) == "default")
+        elif tag in found:
+            found[tag].append({**defaults[tag], **_data(element, names), **element.attrib})
+            check_counts(len(found["node"]), len(found["edge"]))
+            element.clear()
+    return Listing("GraphML", Records.of(found["node"], "node"), Records.of(found["edge"], "edge"))
+
+
+def _tag(element: Element) -> str:
+    return element.tag.rpartition("}")[2]
+
+
+def _data(element: Element, names: dict[str, str]) -> Record:
+    record: Record = {}
+    for data in (child for child in element if _tag(child) == "data"):
+        key = data.get("key", "")
+        record[names.get(key, key.casefold())] = data.text or ""
+        # yEd keeps a node's place in an element of its own.
+        for shape in (inner for inner in data.iter() if _tag(inner) == "Geometry"):
+            record.setdefault("x", shape.get("x", ""))
+            record.setdefault("y", shape.get("y", ""))
+    return record
+
+
+def _finished_elements(text: str) -> Iterator[Element]:
+    from defusedxml import DefusedXmlException
+    from defusedxml.ElementTree import iterparse
+
+    content = text.lstrip()
+    depth = 0
+    try:
+        for event, element in iterparse(io.StringIO(content), events=("start", "end")):
+            if depth == 0 and _tag(element) != "graphml":
+                hint = "Convert it to GeoJSON or CSV."
+                raise InputError(f"this XML is {quoted(_tag(element))}, not GraphML", hint=hint)
+            check_nesting(depth := depth + (1 if event == "start" else -1))
+            if event == "end":
+                yield element
+    except DefusedXmlException:
+        raise InputError("the file declares XML entities, which are not allowed") from None
+    except ParseError as error:
+        line = error.position[0] + text.count("\n", 0, len(text) - len(content))
+        raise InputError(f"this is not valid XML: {str(error).partition(':')[0]}", line=line) from None
+
+
+def read_gml(text: str, reading: Reading) -> Listing:
+    import networkx
+
+    # Many files have parallel edges and do not say so.
+    prepared = GML_START.sub(r"\g<0> multigraph 1 ", _checked_gml(text), count=1)
+    try:
+        graph = networkx.parse_gml(prepared, label="id")
+    except (networkx.NetworkXError, AttributeError, IndexError, TypeError, ValueError) as error:
+        raise InputError(f"this is not valid GML: {str(error)[:200]}") from None
+    nodes = [{**flatten(data, reading), "id": as_text(node)} for node, data in graph.nodes(data=True)]
+    links = [
+        {**flatten(data, reading), "source": as_text(one), "target": as_text(other)}
+        for one, other, data in graph.edges(data=True)
+    ]
+    return Listing("GML", Records.of(nodes, "node"), Records.of(links, "edge"), id_names=("label",))
+
+
+def _checked_gml(text: str) -> str:
+    """Hold the limits, and spell 1e-5 as 1.0e-5: networkx would read it as 1 and a key called e."""
+    check_limit(text.count("["), MAX_VALUES, "values")
+    check_counts(text.count("node ["), text.count("edge ["))
+    depth = values = nodes = 0
+
+    def checked(match: re.Match[str]) -> str:
+        nonlocal depth, values, nodes
+        token = match[0]
+        check_limit(values := values + 1, MAX_VALUES, "values")
+        if token in "[]":
+            check_nesting(depth := depth + (1 if token == "[" else -1))
+        elif token == "node":
+            check_counts(nodes := nodes + 1, 0)
+        elif token[0] in "+-0123456789":
+            return re.sub(r"^([-+]?\d+)(?=[eE])", r"\1.0", token)
+        return token
+
+    return _GML_TOKEN.sub(checked, text)
