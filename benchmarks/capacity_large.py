@@ -24,13 +24,14 @@ def main() -> None:
     before, wall, cpu = peak_megabytes(), time.perf_counter(), time.process_time()
     result = solve_capacity(model, routes)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    initial = solve_capacity(model, routes, searches=())
     first, found, bound = (
-        math.exp(utility / len(routes)) for utility in (result.history[0], result.utility, result.bound)
+        math.exp(utility / len(routes)) for utility in (initial.utility, result.utility, result.bound)
     )
     ending = "the searches ran dry" if result.converged else "stopped at the iteration limit"
     print(f"{count} links, {len(routes)} flows: {result.kind}, proven within {result.gap:.2%} of the optimum")
     print(f"geometric-mean rate: {first:.5f} at the start, {found:.5f} found, {bound:.5f} bound")
-    print(f"{len(result.history)} master solves ({ending}), {len(result.schedule)} assignments scheduled")
+    print(f"{result.iterations} master solves ({ending}), {len(result.schedule)} assignments scheduled")
     print(
         f"{wall:.1f} s ({cpu:.1f} s of CPU), peak memory {peak_megabytes():.0f} MB ({before:.0f} MB before)"
     )

@@ -51,7 +51,7 @@ def main() -> None:
     print(
         f"default: {sum(best.kind == 'exact' for best in optima)} of {count} certified, "
         f"widest gap {max(best.gap for best in optima):.1e}, "
-        f"at most {max(len(best.history) for best in optima)} master solves, "
+        f"at most {max(best.iterations for best in optima)} master solves, "
         f"{(time.process_time() - start) / count:.3f} s of CPU a mesh"
     )
     print(f"{'search':16}{'mean gap':>10}{'worst gap':>11}{'within 0.5%':>13}{'s a mesh':>10}")

@@ -9,11 +9,11 @@ import pytest
 
 from benchmarks.capacity_searches import CHANNELS, random_mesh
 from meshswarm.errors import InputError
-from meshswarm.solvers.capacity import prices, scheduler
+from meshswarm.solvers.capacity import clusters, prices, scheduler
 from meshswarm.solvers.capacity.ascent import ascend
 from meshswarm.solvers.capacity.contention import kako
 from meshswarm.solvers.capacity.master import solve_master, undominated, utility_bound
-from meshswarm.solvers.capacity.scheduler import Scheduler, assignment_table, revenue_ceiling
+from meshswarm.solvers.capacity.scheduler import Scheduler, assignment_table
 from meshswarm.solvers.capacity.searches import best_flip, initial_assignments
 from meshswarm.solvers.capacity.solve import HEURISTICS, solve_capacity
 from meshswarm.solvers.links import incidence, link_model, node_clashes, path_gains
@@ -88,7 +88,7 @@ def test_solve_certifies_at_extreme_snr_and_weights(snr_db):
 def test_stopping_early_is_not_labelled_exact():
     model, routes = random_mesh(16, 0)
     best, early = solve_capacity(model, routes), solve_capacity(model, routes, max_iterations=1)
-    assert (early.kind, early.converged, len(early.history)) == ("best-found", False, 1)
+    assert (early.kind, early.converged, early.iterations) == ("best-found", False, 1)
     assert early.utility < best.utility < early.bound
     assert_carried(model, routes, early)
 
@@ -97,7 +97,7 @@ def test_mesh_too_large_for_exact_search_is_best_found_and_refuses_exact_search(
     model, routes = random_mesh(60, 0)
     result = solve_capacity(model, routes, max_iterations=8)
     assert (result.kind, result.searches, result.assignments) == ("best-found", HEURISTICS, None)
-    assert result.history[0] < result.utility < result.bound
+    assert solve_capacity(model, routes, searches=()).utility < result.utility < result.bound
     assert_carried(model, routes, result)
     with pytest.raises(InputError, match="limit of exact search"):
         solve_capacity(model, routes, searches=["exact"])
@@ -173,13 +173,21 @@ def test_bound_holds_at_any_prices():
         assert bound >= best.utility
 
 
-def test_revenue_ceiling_is_exact_for_one_cluster_and_above_for_several(monkeypatch):
-    model, _ = random_mesh(18, 2)
-    values = random_prices(model, 0)
-    best = (assignment_table(model).rates @ values).max()
-    assert revenue_ceiling(model, values) == pytest.approx(best)
-    monkeypatch.setattr(scheduler, "_CLUSTER_ASSIGNMENTS", 20)
-    assert best < revenue_ceiling(model, values) < values @ model.solo_rates
+def test_cluster_bound_is_tight_for_one_cluster_and_holds_for_several(monkeypatch):
+    model, routes = random_mesh(18, 2)
+    best = solve_capacity(model, routes)
+    problem = model, incidence(routes, 18), np.ones(18), np.array(best.link_prices)
+    assert clusters.cluster_bound(*problem) == pytest.approx(best.utility, abs=1e-7)
+    monkeypatch.setattr(clusters, "CLUSTER_ASSIGNMENTS", 20)
+    parts = clusters.cut_into_clusters(model, problem[-1])
+    assert len(parts) > 1 and sorted(link for part in parts for link in part.links) == list(range(18))
+    assert clusters.cluster_bound(*problem) >= best.utility - 1e-9
+
+
+@pytest.mark.parametrize("values", [[math.nan], [1, 1]])
+def test_scheduler_refuses_bad_prices(values):
+    with pytest.raises(InputError, match="finite price"):
+        Scheduler(separate_links([[3]])).best(values)
 
 
 def test_power_control_matches_a_fine_grid_of_powers_and_beats_on_off():

@@ -12,6 +12,8 @@ from scipy.optimize import linprog
 
 from meshswarm.solvers.links import Flags, Floats
 
+FULL_ACCURACY = 1e-13
+
 _NEWTON_STEPS = 100
 _CENTRING = 0.1
 _TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
@@ -24,7 +26,9 @@ class Master(NamedTuple):
     shares: Floats
 
 
-def solve_master(rates: Floats, crossings: Floats, weights: Floats, accuracy: float = 1e-13) -> Master:
+def solve_master(
+    rates: Floats, crossings: Floats, weights: Floats, accuracy: float = FULL_ACCURACY
+) -> Master:
     """Maximise the sum of weight * ln(flow), to a duality gap of `accuracy` for each unit of weight.
 
     This is a primal-dual Newton method on the dual: maximise the sum of weight * ln(route price) while no
@@ -42,7 +46,7 @@ def solve_master(rates: Floats, crossings: Floats, weights: Floats, accuracy: fl
         route_prices = prices @ usage
         gap = shares @ shortfall + spare @ prices
         mismatch = np.abs(flows * route_prices / budget - 1).max()
-        if gap < accuracy and mismatch < 1e-9:
+        if gap < accuracy and mismatch < max(accuracy, 1e-9):
             break
         target = _CENTRING * max(gap, accuracy) / pairs
         system = (usage * (flows / route_prices)) @ usage.T + (supply.T * (shares / shortfall)) @ supply

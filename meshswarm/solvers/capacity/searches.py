@@ -61,6 +61,20 @@ def climb(model: LinkModel, prices: Floats, powers: Floats) -> Floats:
     revenue = float(model.rates(powers) @ prices)
     while True:
         flipped, earned = best_flip(model, prices, powers)
-        if earned <= revenue * (1 + 1e-12):
+        if not earned > revenue + 1e-12 * abs(revenue):
             return powers
         powers, revenue = flipped, earned
+
+
+def spread_climbs(model: LinkModel, prices: Floats, loads: Floats, starts: Floats) -> list[Floats]:
+    """A climb from each start, with each link's price falling as the climbs so far serve its load.
+
+    At fixed prices most climbs end on the same few dear links. These make up a part of a schedule instead,
+    so that a large mesh needs far fewer master solves.
+    """
+    found = []
+    for start in starts:
+        found.append(climb(model, prices, start))
+        surplus = model.rates(found[-1]) / loads - 1
+        prices = prices * np.exp(-np.minimum(0.1 * surplus / len(starts), 0.1))
+    return found

@@ -1,38 +1,27 @@
-"""Column generation: solve over a few assignments, add those that earn more at the prices found, repeat."""
+"""The central answer: flow rates, link prices, a schedule, and a bound on what was missed."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
 
 from meshswarm.errors import InputError, suggest
-from meshswarm.solvers.capacity.ascent import ascend, widened
-from meshswarm.solvers.capacity.contention import kako
-from meshswarm.solvers.capacity.master import (
-    Master,
-    shortest_schedule,
-    solve_master,
-    undominated,
-    utility_bound,
-)
+from meshswarm.solvers.capacity.clusters import cluster_bound
+from meshswarm.solvers.capacity.generation import ColumnGeneration, Search
+from meshswarm.solvers.capacity.master import Master, shortest_schedule, utility_bound
 from meshswarm.solvers.capacity.prices import carried_rates, log_utility, rate_gap
-from meshswarm.solvers.capacity.scheduler import Table, assignment_limit, assignment_table, revenue_ceiling
-from meshswarm.solvers.capacity.searches import best_flip, climb, initial_assignments
+from meshswarm.solvers.capacity.scheduler import Table, assignment_limit, assignment_table
 from meshswarm.solvers.links import Floats, LinkModel, Routes, incidence, positive_values
 
-Search = Literal["exact", "simple-kako", "adapted-kako", "flip", "greedy", "ascent"]
+__all__ = ["HEURISTICS", "Capacity", "Search", "Slice", "solve_capacity"]
+
 HEURISTICS: tuple[Search, ...] = ("simple-kako", "adapted-kako", "flip", "greedy")
 
 CERTIFIED_GAP = 1e-8
 """A result is exact when its bound proves that it misses at most this share of the geometric-mean rate."""
-MAX_ITERATIONS = 200
+MAX_ITERATIONS = 100
 MAX_FLOWS = 5000
-
-_EXACT_GAIN = 1e-10
-_HEURISTIC_GAIN = 1e-5
-_STARTS_AT_ONCE = 32
-_DOMINATION_LINKS = 40
 
 
 @dataclass(frozen=True)
@@ -61,8 +50,8 @@ class Capacity:
     route_prices: tuple[float, ...]
     schedule: tuple[Slice, ...]
     searches: tuple[Search, ...]
-    history: tuple[float, ...]
-    """The utility after each master solve, the first being over the initial assignments."""
+    iterations: int
+    """How many sets of assignments were solved over, the first being the initial one."""
     converged: bool
     """Whether the searches ran dry before `max_iterations`."""
     assignments: int | None
@@ -100,7 +89,7 @@ def solve_capacity(
     used = np.flatnonzero(crossings.any(axis=1))
     busy, usage = model.subset(used), crossings[used]
     chosen, table = _choose(busy, searches, power_control)
-    generation = _Generation(busy, usage, weighting, chosen, table, power_control)
+    generation = ColumnGeneration(busy, usage, weighting, chosen, table, power_control)
     converged = generation.run(max_iterations)
     master, powers = generation.master, generation.powers
 
@@ -111,7 +100,7 @@ def solve_capacity(
     prices[used], service[used] = master.prices, shares @ rates
     flows = carried_rates(master.flows.tolist(), routes, service.tolist())
     utility = log_utility(flows, weighting.tolist())
-    bound = max(generation.bound(), utility)
+    bound = max(_bound(generation), utility)
     gap = abs(rate_gap(utility, bound, float(weighting.sum())))
     schedule = []
     for row in np.argsort(-shares, kind="stable"):
@@ -128,7 +117,7 @@ def solve_capacity(
         route_prices=tuple((prices @ crossings).tolist()),
         schedule=tuple(schedule),
         searches=chosen,
-        history=tuple(generation.history),
+        iterations=generation.iterations,
         converged=converged,
         assignments=None if table is None else len(table.on),
     )
@@ -162,114 +151,16 @@ def _sparse_shares(rates: Floats, crossings: Floats, master: Master) -> Floats:
     return master.shares if times is None else times / times.sum()
 
 
-class _Generation:
-    """The considered assignments, in `powers`, as they change. The first rows are the single links."""
-
-    def __init__(
-        self,
-        model: LinkModel,
-        crossings: Floats,
-        weights: Floats,
-        searches: tuple[Search, ...],
-        table: Table | None,
-        power_control: bool,
-    ) -> None:
-        self.model, self.crossings, self.weights = model, crossings, weights
-        self.searches, self.table, self.power_control = searches, table, power_control
-        self.history: list[float] = []
-        self.powers = initial_assignments(model)
-        self.master = self._solve()
-
-    def run(self, max_iterations: int) -> bool:
-        """Whether the searches ran dry. A stalled utility is no sign of that, as prices are not unique."""
-        while len(better := self._better_assignments()):
-            if len(self.history) >= max_iterations:
-                return False
-            self.powers = np.vstack([self._pruned(), better])
-            self.master = self._solve()
-        return True
-
-    def bound(self) -> float:
-        model, prices = self.model, self.master.prices
-        if self.power_control:
-            model = model.without_interference()
-            searches, table = _choose(model, None if self.table else (), False)
-            if table is not None:
-                relaxed = _Generation(model, self.crossings, self.weights, searches, table, False)
-                relaxed.run(MAX_ITERATIONS)
-                return relaxed.bound()
-        best = revenue_ceiling(model, prices) if self.table is None else (self.table.rates @ prices).max()
-        return utility_bound(prices, best, self.crossings, self.weights)
-
-    def _solve(self) -> Master:
-        accuracy = 1e-10 if self.table is None else 1e-13
-        master = solve_master(self.model.rates(self.powers), self.crossings, self.weights, accuracy)
-        self.history.append(float(self.weights @ np.log(master.flows)))
-        return master
-
-    def _better_assignments(self) -> Floats:
-        """The best distinct assignments that earn more than lambda, from the first batch that has any."""
-        known = {powers.tobytes() for powers in self.powers}
-        for batch, gain in self._candidates():
-            distinct = {powers.tobytes(): powers for powers in batch}
-            fresh = np.array([powers for key, powers in distinct.items() if key not in known])
-            if len(fresh):
-                revenues = self.model.rates(fresh) @ self.master.prices
-                order = np.argsort(-revenues, kind="stable")[: 2 * _STARTS_AT_ONCE]
-                if len(order := order[revenues[order] > self.weights.sum() * (1 + gain)]):
-                    return fresh.take(order, axis=0)
-        return self.powers[:0]
-
-    def _candidates(self) -> Iterator[tuple[list[Floats], float]]:
-        """Batches of assignments, each with the relative gain in revenue that makes one worth adding.
-
-        On/off searches come first, so that power control starts from the best on/off schedule.
-        """
-        model, prices = self.model, self.master.prices
-        if self.table is not None:
-            revenues = self.table.rates @ prices
-            count = min(len(revenues), len(model))
-            best = np.sort(np.argpartition(revenues, -count)[-count:])
-            yield list(self.table.on[best].astype(float)), _EXACT_GAIN
-        for starts in self._starts():
-            batch = []
-            if "flip" in self.searches:
-                batch += [best_flip(model, prices, start)[0] for start in starts]
-            if "greedy" in self.searches:
-                batch += [climb(model, prices, start) for start in starts]
-            yield batch, _HEURISTIC_GAIN
-        stable_sets = [
-            kako(model, prices, self.powers, adapted=adapted, power_control=self.power_control)
-            for name, adapted in (("simple-kako", False), ("adapted-kako", True))
-            if name in self.searches
-        ]
-        if "ascent" in self.searches:
-            for starts in self._starts():
-                wider = [widened(model, prices, start) for start in starts]
-                ascents = [ascend(model, prices, start) for start in (*stable_sets, *starts, *wider)]
-                yield stable_sets + ascents, _HEURISTIC_GAIN
-                stable_sets = []
-        yield stable_sets, _HEURISTIC_GAIN
-
-    def _starts(self) -> Iterator[Floats]:
-        """All considered assignments, a few at a time, beginning with those that have the largest shares."""
-        order = np.argsort(-self.master.shares, kind="stable")
-        for first in range(0, len(order), _STARTS_AT_ONCE):
-            yield self.powers[order[first : first + _STARTS_AT_ONCE]]
-
-    def _pruned(self) -> Floats:
-        """The assignments to keep. Single links stay, so that every link is always covered."""
-        count = len(self.model)
-        if len(self.powers) <= 3 * count + _STARTS_AT_ONCE:
-            return self.powers
-        rates = self.model.rates(self.powers)
-        revenues = rates @ self.master.prices
-        idle = revenues < self.weights.sum() * (1 - 1e-6)
-        idle[:count] = False
-        kept = np.ones(len(rates), dtype=bool)
-        # A retired assignment can be found again. Testing domination takes a linear program for each one.
-        ranked = np.flatnonzero(idle)[np.argsort(-revenues[idle], kind="stable")]
-        kept[ranked[count:]] = False
-        if count <= _DOMINATION_LINKS:
-            kept[kept] = undominated(rates[kept], idle[kept])
-        return self.powers[kept]
+def _bound(generation: ColumnGeneration) -> float:
+    model, crossings, weights = generation.model, generation.crossings, generation.weights
+    table, prices = generation.table, generation.master.prices
+    if generation.power_control:
+        model = model.without_interference()
+        if table is not None:
+            table = Table(table.on, table.on * model.solo_rates)
+            relaxed = ColumnGeneration(model, crossings, weights, ("exact",), table, power_control=False)
+            relaxed.run(MAX_ITERATIONS)
+            prices = relaxed.master.prices
+    if table is None:
+        return cluster_bound(model, crossings, weights, prices)
+    return utility_bound(prices, (table.rates @ prices).max(), crossings, weights)
