@@ -41,7 +41,7 @@ def network(
     ] = None,
     x_column: Annotated[str | None, _reading("The field with x, or the longitude.", "NAME")] = None,
     y_column: Annotated[str | None, _reading("The field with y, or the latitude.", "NAME")] = None,
-    unit: Annotated[str | None, _reading("degrees, m, km, cm, ft or mi.", "UNIT", "--unit")] = None,
+    unit: Annotated[str | None, _reading("degrees, m, km, cm, mm, ft or mi.", "UNIT", "--unit")] = None,
     missing: Annotated[
         float | None, _reading("The coordinate that means unknown, such as -1.", "NUMBER")
     ] = None,

@@ -8,7 +8,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from meshswarm.errors import InputError
 from meshswarm.network.limits import MAX_NODES
-from meshswarm.network.reach import Point, disk_adjacency, islands
+from meshswarm.network.reach import Point, is_connected
 from meshswarm.schema import Schema
 
 MAX_ATTEMPTS = 5_000
@@ -16,7 +16,7 @@ MAX_DRAWS = 500_000
 """Points drawn in search of a connected network, beyond the first attempt."""
 
 Count = Annotated[int, Field(ge=1, le=MAX_NODES)]
-Length = Annotated[float, Field(gt=0, le=1e6)]
+Length = Annotated[float, Field(ge=1e-6, le=1e6)]
 
 _CONNECTED = ("network", "generate", "connected")
 
@@ -57,7 +57,7 @@ class Uniform(Schema):
         attempts = min(MAX_ATTEMPTS, 1 + MAX_DRAWS // self.nodes)
         for _ in range(attempts):
             points = self._scatter(self.nodes, rng)
-            if len(islands(disk_adjacency(points, reach))) == 1:
+            if is_connected(points, reach):
                 return points
         raise InputError(
             f"none of {attempts:,} draws of {self.nodes} nodes was connected at range {reach:g}",
@@ -136,11 +136,11 @@ class Clusters(Schema):
     def points(self, rng: random.Random) -> list[Point]:
         width, height = self.width, self.height or self.width
         spread = self.spread or min(width, height) / 10
-        # A disc wider than the rectangle is cut to it, so that a draw is seldom refused.
         centres = [(rng.random() * width, rng.random() * height) for _ in range(self.clusters)]
         points: list[Point] = []
         while len(points) < self.nodes:
             a, b = centres[len(points) % self.clusters]
+            # Drawing from the part of the disc's square that lies in the rectangle is seldom in vain.
             x = rng.uniform(max(a - spread, 0), min(a + spread, width))
             y = rng.uniform(max(b - spread, 0), min(b + spread, height))
             if (x - a) * (x - a) + (y - b) * (y - b) <= spread * spread:

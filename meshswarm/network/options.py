@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 from meshswarm.network.topology import Coordinate
 from meshswarm.schema import Id, Schema
 
-Unit = Literal["degrees", "m", "km", "cm", "ft", "mi"]
-METRES = {"m": 1.0, "km": 1000.0, "cm": 0.01, "ft": 0.3048, "mi": 1609.344}
+Unit = Literal["degrees", "m", "km", "cm", "mm", "ft", "mi"]
+METRES = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "mi": 1609.344}
 
 
 class Reading(Schema):

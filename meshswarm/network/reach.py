@@ -54,6 +54,22 @@ def disk_adjacency(points: Sequence[Point], ranges: float | Sequence[float]) -> 
     return [sorted(found) for found in neighbours]
 
 
+def is_connected(points: Sequence[Point], reach: float) -> bool:
+    """Whether one common range connects all points. No link is stored, so a dense network stays cheap."""
+    side = max(reach * 1.001, 1e-9)
+    unreached: defaultdict[tuple[int, int], list[Point]] = defaultdict(list)
+    for x, y in points[1:]:
+        unreached[math.floor(x / side), math.floor(y / side)].append((x, y))
+    reached = list(points[:1])
+    for x, y in reached:
+        column, row = math.floor(x / side), math.floor(y / side)
+        for cell in product((column - 1, column, column + 1), (row - 1, row, row + 1)):
+            for a, b in unreached.pop(cell, ()):
+                near = (x - a) * (x - a) + (y - b) * (y - b) <= reach * reach
+                (reached if near else unreached[cell]).append((a, b))
+    return len(reached) == len(points)
+
+
 def islands(adjacency: Adjacency) -> list[list[int]]:
     """The connected components, each in file order: the largest first, ties to the earlier node."""
     seen = [False] * len(adjacency)

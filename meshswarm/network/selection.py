@@ -101,7 +101,7 @@ def _densest(places: Sequence[Place], count: int) -> Place:
     """The node about which the smallest circle holds `count` nodes."""
     from scipy.spatial import KDTree
 
-    candidates = places[:: 1 + len(places) * count // _SEARCH_EFFORT]
+    candidates = list(dict.fromkeys(places))[:: 1 + len(places) * count // _SEARCH_EFFORT]
     radii, _ = KDTree(places).query(candidates, k=[count])
     return candidates[int(radii.round(6).argmin())]
 
@@ -110,7 +110,7 @@ def _most_crowded(places: Sequence[Place], radius: float) -> Place:
     """The node with the most others within `radius`."""
     from scipy.spatial import KDTree
 
-    candidates = places[:: 1 + len(places) ** 2 // (20 * _SEARCH_EFFORT)]
+    candidates = list(dict.fromkeys(places))[:: 1 + len(places) ** 2 // (20 * _SEARCH_EFFORT)]
     crowds = KDTree(places).query_ball_point(candidates, radius, return_length=True)
     return candidates[int(crowds.argmax())]
 

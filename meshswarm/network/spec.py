@@ -15,6 +15,7 @@ from meshswarm.network.projection import project, stretch
 from meshswarm.network.remarks import remarks
 from meshswarm.network.selection import select
 from meshswarm.network.survey import Site, Survey
+from meshswarm.network.text import locate, missing_file_hint
 from meshswarm.network.topology import Network, Node
 from meshswarm.schema import Id
 
@@ -76,10 +77,9 @@ def inline(network: Network) -> NetworkSpec:
 def _located_survey(file: str, reading: Reading, folder: Path) -> Survey:
     from meshswarm.network.readers import read_survey
 
-    path = folder / Path(file).expanduser()
-    if not path.exists():
-        hint = f"Looked for {path.resolve()}."
-        raise InputError(f"there is no file {file!r}", hint=hint, key=("network", "file"))
+    path = _existing(file, folder, "file")
+    if reading.links_file is not None:
+        _existing(reading.links_file, folder, "links_file")
     survey = read_survey(path, reading, folder=folder)
     if not survey.located:
         raise InputError(
@@ -89,6 +89,16 @@ def _located_survey(file: str, reading: Reading, folder: Path) -> Survey:
             file=str(path),
         )
     return survey
+
+
+def _existing(name: str, folder: Path, key: str) -> Path:
+    path = locate(name, folder)
+    try:
+        path.stat()
+    except (OSError, ValueError):
+        hint = missing_file_hint(path)
+        raise InputError(f"there is no file {name!r}", hint=hint, key=("network", key)) from None
+    return path
 
 
 def _generated(generator: Generator, seed: int) -> Survey:

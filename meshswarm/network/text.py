@@ -27,6 +27,14 @@ def read_text(path: Path, *, limit: int, warn: Warn | None = None) -> str:
     return decode(read_bytes(path, limit=limit), file=str(path), warn=warn)
 
 
+def locate(name: str, folder: Path) -> Path:
+    """A file that a scenario in `folder` names."""
+    try:
+        return folder / Path(name).expanduser()
+    except (RuntimeError, ValueError):  # It starts with a tilde, but names no user.
+        return folder / name
+
+
 def read_bytes(path: Path, *, limit: int) -> bytes:
     try:
         if path.is_dir():
@@ -36,7 +44,7 @@ def read_bytes(path: Path, *, limit: int) -> bytes:
             # A pipe has no size, so the read is bounded too.
             data = b"" if too_large else stream.read(limit + 1)
     except FileNotFoundError:
-        raise InputError("there is no such file", hint=_similar_file(path), file=str(path)) from None
+        raise InputError("there is no such file", hint=missing_file_hint(path), file=str(path)) from None
     except InputError:
         raise
     except (OSError, ValueError) as error:
@@ -99,9 +107,9 @@ def _decode_as(data: bytes, encoding: str, file: str) -> str:
         raise InputError(cause, hint=_SAVE_AS_UTF8, file=file, line=line) from None
 
 
-def _similar_file(path: Path) -> str:
+def missing_file_hint(path: Path) -> str:
     try:
         hint = suggest(path.name, sorted(entry.name for entry in path.parent.iterdir()))
-    except OSError:
+    except (OSError, ValueError):
         return f"There is no folder {str(path.parent)!r} to look in."
     return hint if hint.startswith("Did") else f"Looked in {path.parent.resolve()}."

@@ -27,7 +27,7 @@ class Node(Schema):
     """This node's own largest transmission range."""
     dofs: int | None = Field(default=None, ge=1)
     """This node's own number of antenna degrees of freedom."""
-    file_unit: Literal["km", "cm", "ft", "mi"] | None = None
+    file_unit: Literal["km", "cm", "mm", "ft", "mi"] | None = None
     """The unit that `x` and `y` were converted from, kept for exports."""
 
 

@@ -14,6 +14,7 @@ from meshswarm.network.readers.listing import Listing, Records, check_counts, co
 from meshswarm.network.readers.positions import read_positions
 from meshswarm.network.readers.sites import clean_id, read_ids, read_sites
 from meshswarm.network.survey import Site, Source, Survey
+from meshswarm.network.text import locate
 
 __all__ = ["read_survey"]
 
@@ -31,7 +32,7 @@ def read_survey(path: Path, reading: Reading, *, folder: Path) -> Survey:
         _note_unlocated(sites, notes)
     links_path, of_links = path, listing
     if reading.links_file is not None:
-        links_path = folder / Path(reading.links_file).expanduser()
+        links_path = locate(reading.links_file, folder)
         of_links = _second_file(links_path, listing, reading, notes)
     with _blaming(links_path):
         aliases = _aliases(listing.nodes, ids, end_names(of_links), notes)

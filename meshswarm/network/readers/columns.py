@@ -19,6 +19,7 @@ _UNITS = {
     "m": "m|metres?|meters?",
     "km": "km|kilometres?|kilometers?",
     "cm": "cm",
+    "mm": "mm",
     "ft": "ft|feet|foot",
     "mi": "mi|miles?",
 }

@@ -37,10 +37,10 @@ def read_delimited(text: str, reading: Reading, *, of_links: bool) -> Listing:
     heads = {separator: _head(lines, separator) for separator in separators}
     headers: dict[str, Header] = {}
     for separator, head in heads.items():
-        # Spaces part the words of any text, so they count only where nothing else parts the rows.
-        if separator == " " and any(header.certainty for header in headers.values()):
-            break
-        if header := find_header(head, reading, of_links=of_links):
+        header = find_header(head, reading, of_links=of_links)
+        # Spaces part the words of any text, so against another separator they need to be certain.
+        contested = separator == " " and any(other.certainty for other in headers.values())
+        if header is not None and (header.certainty == 3 or not contested):
             headers[separator] = header
             if header.certainty == 3:
                 break

@@ -189,7 +189,7 @@ def _refuse_ambiguous_marks(xs: Sequence[str], ys: Sequence[str], listing: Listi
         for text in texts:
             if mark in text and could_be_thousands(text, mark):
                 raise InputError(
-                    f"{quoted(text)} ({listing.nodes.place(row)}) may have a decimal mark or a thousands mark",
+                    f"{quoted(text)} ({listing.nodes.place(row)}) may have a decimal or a thousands mark",
                     hint="Write all coordinates with a decimal point and no thousands marks.",
                 )
 

@@ -10,7 +10,7 @@ from meshswarm.network.limits import MAX_COLUMNS, MAX_LINKS, MAX_NODES
 from meshswarm.network.options import Reading
 from meshswarm.network.readers import columns
 from meshswarm.network.readers.listing import Listing, Records, check_limit, counted, listed, quoted
-from meshswarm.network.readers.numbers import number
+from meshswarm.network.readers.numbers import is_blank, number
 
 HEAD_ROWS = 200
 """The header is looked for in this many rows, blank ones aside."""
@@ -63,6 +63,7 @@ def no_header(head: Sequence[Row], reading: Reading, *, of_links: bool) -> Input
     if of_links:
         return InputError("no row names the two ends of a link", hint="Call the columns source and target.")
     widest = max(head, key=lambda row: len(row.cells))
+    check_limit(len(widest.cells), MAX_COLUMNS, "columns")
     for option in ("x_column", "y_column"):
         wanted = getattr(reading, option)
         if wanted and columns.named(widest.cells, wanted) is None:
@@ -122,7 +123,8 @@ def _header_with_axes(head: Sequence[Row], reading: Reading) -> Header | None:
         if len(row.cells) <= MAX_COLUMNS and (axes := _axes(row.cells, reading)):
             if _has_position(row.cells, axes):
                 return None
-            found = Header(2, start, row.cells, axes)
+            if not any(is_blank(row.cells[column]) for column in axes):
+                found = Header(2, start, row.cells, axes)
     return found
 
 

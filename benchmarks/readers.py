@@ -1,0 +1,105 @@
+"""How reading a network grows with its size, and what it costs to refuse a file past a limit."""
+
+import json
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from meshswarm.network.limits import MAX_FILE_BYTES, MAX_NODES
+from meshswarm.network.spec import NetworkSpec, build_network
+
+Nodes = list[tuple[str, float, float]]
+
+MEMORY_CAP = 512 * 2**20
+REFUSE = f"""
+import resource, sys, time
+from pathlib import Path
+from meshswarm.errors import InputError
+from meshswarm.network.options import Reading
+from meshswarm.network.readers import read_survey
+resource.setrlimit(resource.RLIMIT_AS, ({MEMORY_CAP}, {MEMORY_CAP}))
+start = time.process_time()
+try:
+    read_survey(Path(sys.argv[1]), Reading(), folder=Path())
+except InputError as error:
+    print(f"{{time.process_time() - start:5.2f}} s  {{error.cause}}")
+else:
+    sys.exit("the file was not refused")
+"""
+
+
+def table(nodes: Nodes) -> str:
+    return "id,lat,lon\n" + "".join(f"{name},{lat},{lon}\n" for name, lat, lon in nodes)
+
+
+def meshviewer(nodes: Nodes) -> str:
+    entries = [{"node_id": name, "location": {"latitude": lat, "longitude": lon}} for name, lat, lon in nodes]
+    links = [{"source": node[0], "target": nodes[i // 2][0], "type": "wifi"} for i, node in enumerate(nodes)]
+    return json.dumps({"nodes": entries, "links": links})
+
+
+def geojson(nodes: Nodes) -> str:
+    points = [
+        {"geometry": {"type": "Point", "coordinates": [lon, lat]}, "properties": {"id": name}}
+        for name, lat, lon in nodes
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": points})
+
+
+def graphml(nodes: Nodes) -> str:
+    body = "".join(
+        f'<node id="{name}"><data key="a">{lat}</data><data key="o">{lon}</data></node>'
+        for name, lat, lon in nodes
+    )
+    return (
+        f'<graphml><key id="a" attr.name="lat"/><key id="o" attr.name="lon"/><graph>{body}</graph></graphml>'
+    )
+
+
+PAST_A_LIMIT: dict[str, Callable[[], str]] = {
+    "size": lambda: " " * (MAX_FILE_BYTES + 1),
+    "JSON values": lambda: "[" + "{}," * 20_000_000,
+    "JSON nesting": lambda: "[" * 1_000_000,
+    "XML nesting": lambda: "<graphml>" * 1_000_000,
+    "XML entities": lambda: '<!DOCTYPE g [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><graphml>&b;</graphml>',
+    "table nodes": lambda: table([("n", 51.3, 12.3)] * 4 * MAX_NODES),
+    "JSON nodes": lambda: meshviewer([("n", 51.3, 12.3)] * (MAX_NODES + 1)),
+}
+
+
+def seconds_to_build(path: Path, repeats: int) -> float:
+    """The least processor time from the file to projected nodes."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        build_network(NetworkSpec(file=path.name), folder=path.parent, seed=0)
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def main() -> None:
+    rng = random.Random(1)
+    nodes = [(f"n{i}", round(51 + rng.random(), 6), round(12 + rng.random(), 6)) for i in range(100_000)]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "network")
+        print(f"{'format':<12}{'10,000':>9}{'100,000':>9}{'ratio':>7}")
+        for write in (table, meshviewer, geojson, graphml):
+            path.write_text(write(nodes[:10_000]))
+            small = seconds_to_build(path, 3)
+            path.write_text(write(nodes))
+            large = seconds_to_build(path, 2)
+            print(f"{write.__name__:<12}{small:>7.2f} s{large:>7.2f} s{large / small:>7.1f}")
+        if sys.platform == "linux":
+            print(f"\nrefusals within {MEMORY_CAP // 2**20} MiB of address space")
+            for name, content in PAST_A_LIMIT.items():
+                path.write_text(content())
+                answer = subprocess.check_output([sys.executable, "-c", REFUSE, path], text=True)
+                print(f"{name:<14}{answer}", end="")
+
+
+if __name__ == "__main__":
+    main()
