@@ -86,7 +86,7 @@ class ColumnGeneration:
             fresh = self._unknown(batch)
             passing = self.model.rates(fresh) @ self.master.prices > self.weights.sum() * (1 + gain)
             if passing.any():
-                return fresh[passing]
+                return fresh.compress(passing, axis=0)
         return self.powers[:0]
 
     def _candidates(self) -> Iterator[tuple[list[Floats], float]]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
+from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
 from meshswarm.errors import InputError, suggest
 from meshswarm.solvers.capacity.clusters import cluster_bound
@@ -88,9 +89,12 @@ def solve_capacity(
     weighting = positive_values(1.0 if weights is None else weights, len(routes), "weight")
     used = np.flatnonzero(crossings.any(axis=1))
     busy, usage = model.subset(used), crossings[used]
-    chosen, table = _choose(busy, searches, power_control)
-    generation = ColumnGeneration(busy, usage, weighting, chosen, table, power_control)
-    converged = generation.run(max_iterations)
+    # On matrices this small, BLAS threads spend their time waiting for each other, above all on busy cores.
+    with threadpool_limits(1, "blas"):
+        chosen, table = _choose(busy, searches, power_control)
+        generation = ColumnGeneration(busy, usage, weighting, chosen, table, power_control)
+        converged = generation.run(max_iterations)
+        bound = _bound(generation)
     master, powers = generation.master, generation.powers
 
     shares = _sparse_shares(busy.rates(powers), usage, master)
@@ -100,7 +104,7 @@ def solve_capacity(
     prices[used], service[used] = master.prices, shares @ rates
     flows = carried_rates(master.flows.tolist(), routes, service.tolist())
     utility = log_utility(flows, weighting.tolist())
-    bound = max(_bound(generation), utility)
+    bound = max(bound, utility)
     gap = abs(rate_gap(utility, bound, float(weighting.sum())))
     schedule = []
     for row in np.argsort(-shares, kind="stable"):
