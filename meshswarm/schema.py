@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
 
 _SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 
@@ -20,12 +20,15 @@ class Schema(BaseModel):
         defer_build=True,
     )
 
-    @field_validator("*", mode="before")
+    @model_validator(mode="before")
     @classmethod
-    def _refuse_truth_as_number(cls, value: Any, info: Any) -> Any:
-        if isinstance(value, bool) and "bool" not in str(cls.model_fields[info.field_name].annotation):
-            raise ValueError(f"{str(value).lower()} is not a value for this key")
-        return value
+    def _refuse_truth_as_number(cls, data: Any) -> Any:
+        """pydantic would read `true` as 1."""
+        for key, value in data.items() if isinstance(data, dict) else ():
+            field = cls.model_fields.get(key) if isinstance(value, bool) else None
+            if field and not re.search(r"bool|True|False|Any|object", str(field.annotation)):
+                raise ValueError(f"`{key}` cannot be {str(value).lower()}")
+        return data
 
 
 def _as_text(value: object) -> object:

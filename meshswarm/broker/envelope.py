@@ -1,0 +1,91 @@
+"""What crosses the broker between agents, and the checksummed frame round every payload."""
+
+from typing import Any, TypeVar
+from zlib import crc32
+
+import msgspec
+from msgspec import Raw, Struct
+
+MAX_PAYLOAD = 1_000_000
+"""Bytes. It stays under nats-server's stock limit, the lowest among common brokers."""
+
+LIFE = 1 << 32
+"""Counters start at a multiple of this in each life of an agent, so an earlier life's messages are stale."""
+
+T = TypeVar("T")
+Mark = tuple[str, int]
+"""A radio, and the version of its emission."""
+
+
+class Envelope(Struct, array_like=True, omit_defaults=True, gc=False):
+    """One message from an agent."""
+
+    t: float
+    sender: str
+    seq: int
+    to: str | None
+    kind: str
+    body: Raw
+    ask: int = 0
+    floor: int = 0
+    air: tuple[Mark, ...] = ()
+
+
+class Wave(Struct, array_like=True, omit_defaults=True, gc=False):
+    """What a radio emits from now on, and what it emitted just before."""
+
+    t: float
+    radio: str
+    version: int
+    emission: Raw
+    previous: Raw
+    hello: bool = False
+
+
+def _plain_number(value: Any) -> Any:
+    if hasattr(value, "tolist"):  # numpy, without importing it
+        return value.tolist()
+    raise TypeError(f"a {type(value).__name__} cannot be sent: messages, notes and briefs hold plain data")
+
+
+pack = msgspec.msgpack.Encoder(enc_hook=_plain_number).encode
+NOTHING = Raw(pack(None))
+
+
+def silence(radio: str, incarnation: int, t: float) -> Wave:
+    """The last wave of one life of a radio."""
+    return Wave(t, radio, (incarnation + 1) * LIFE - 1, NOTHING, NOTHING)
+
+
+class Framer:
+    """Frames are the MessagePack array `[content, CRC-32]`.
+
+    The checksum covers the run id too, so a payload replayed from another run is refused.
+    """
+
+    def __init__(self, run: str) -> None:
+        self._start = crc32(run.encode())
+
+    def seal(self, content: object) -> bytes:
+        data = pack(content)
+        return b"\x92%b\xce%b" % (data, crc32(data, self._start).to_bytes(4))
+
+    def open(self, payload: bytes, decoder: "msgspec.msgpack.Decoder[T]") -> T | None:
+        """The content, or `None` for anything oversized, damaged or of another type."""
+        if len(payload) > MAX_PAYLOAD:
+            return None
+        data = payload[1:-5]
+        if crc32(data, self._start) != int.from_bytes(payload[-4:]):
+            return None
+        return unpack(data, decoder)
+
+
+def unpack(data: bytes | Raw, decoder: "msgspec.msgpack.Decoder[T]") -> T | None:
+    try:
+        return decoder.decode(data)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return None
+
+
+ENVELOPES = msgspec.msgpack.Decoder(Envelope)
+WAVES = msgspec.msgpack.Decoder(Wave)

@@ -1,0 +1,104 @@
+"""The simulated runtime: an event loop on virtual time, and a broker inside it."""
+
+import asyncio
+import selectors
+import time
+from collections.abc import Callable, Sequence
+
+from meshswarm.broker.link import Receiver
+
+LATENCY = 0.001
+"""Seconds that a message between agents takes. The air and the coordinator's orders take none."""
+
+
+class _Clockwork(selectors.SelectSelector):
+    """Where a real loop would wait, this jumps to the next timer."""
+
+    def __init__(self, real_time: bool) -> None:
+        super().__init__()
+        self.now = 0.0
+        self._origin = time.monotonic() if real_time else None
+
+    def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
+        if timeout is None:
+            raise RuntimeError("the simulation waits for something outside it")
+        self.now += timeout
+        if self._origin is not None and (ahead := self._origin + self.now - time.monotonic()) > 0:
+            time.sleep(ahead)
+        return []
+
+
+class VirtualLoop(asyncio.SelectorEventLoop):
+    """With `real_time` it never runs ahead of the wall clock, so a person can watch; events stay the same."""
+
+    def __init__(self, *, real_time: bool = False) -> None:
+        self._clockwork = _Clockwork(real_time)
+        super().__init__(self._clockwork)
+
+    def time(self) -> float:
+        return self._clockwork.now
+
+
+class SimBroker:
+    """Routes by exact topic and by a `+` in the last level."""
+
+    virtual = True
+
+    def __init__(self) -> None:
+        self._subscribers: dict[str, list[SimLink]] = {}
+        self._routes: dict[str, tuple[float, list[SimLink]]] = {}
+        self._due: dict[float, list[tuple[list[SimLink], str, bytes]]] = {}
+        self._loop = asyncio.get_running_loop()
+
+    async def connect(
+        self, client_id: str, receive: Receiver, reconnected: Callable[[], None] | None = None
+    ) -> "SimLink":
+        return SimLink(self, receive)
+
+    def subscribe(self, link: "SimLink", topics: Sequence[str]) -> None:
+        for topic in topics:
+            if link not in (subscribers := self._subscribers.setdefault(topic, [])):
+                subscribers.append(link)
+        self._routes.clear()
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        latency, links = self._routes.get(topic) or self._route(topic)
+        when = self._loop.time() + latency
+        # One timer for all that arrives at one instant keeps the order of publication.
+        if (batch := self._due.get(when)) is None:
+            batch = self._due[when] = []
+            if latency:
+                self._loop.call_at(when, self._deliver, when)
+            else:
+                self._loop.call_soon(self._deliver, when)
+        batch.append((links, topic, payload))
+
+    def _route(self, topic: str) -> tuple[float, list["SimLink"]]:
+        wildcard = topic.rpartition("/")[0] + "/+"
+        links = list(dict.fromkeys(self._subscribers.get(topic, []) + self._subscribers.get(wildcard, [])))
+        route = self._routes[topic] = (LATENCY if topic.split("/")[2] in ("to", "all") else 0.0, links)
+        return route
+
+    def _deliver(self, when: float) -> None:
+        for links, topic, payload in self._due.pop(when):
+            for link in links:
+                if link.connected:
+                    link.receive(topic, payload)
+
+
+class SimLink:
+    def __init__(self, broker: SimBroker, receive: Receiver) -> None:
+        self.connected = True
+        self.receive = receive
+        self._broker = broker
+
+    def publish(self, topic: str, payload: bytes) -> bool:
+        if self.connected:
+            self._broker.publish(topic, payload)
+        return True
+
+    async def subscribe(self, topics: Sequence[str]) -> None:
+        self._broker.subscribe(self, topics)
+
+    def close(self) -> None:
+        self.connected = False

@@ -1,0 +1,40 @@
+"""The topics of a run, all under `meshswarm/<run id>/`."""
+
+from functools import lru_cache
+from urllib.parse import quote
+
+ROOT = "meshswarm"
+ANY_CALL = f"{ROOT}/+/call"
+
+
+@lru_cache(maxsize=65536)
+def level(name: str) -> str:
+    """A name as one topic level. Brokers give meaning to `/`, `+`, `#`, `.` and spaces, so those are escaped."""
+    return quote(name, safe="").replace(".", "%2E").replace("~", "%7E")
+
+
+def run_of(topic: str) -> str:
+    return topic.split("/")[1]
+
+
+class Topics:
+    def __init__(self, run: str) -> None:
+        self.prefix = f"{ROOT}/{run}/"
+        self.everyone = f"{self.prefix}all"
+        self.call = f"{self.prefix}call"
+        self.inbox_prefix = f"{self.prefix}to/"
+        self.air_prefix = f"{self.prefix}air/"
+        self.any_air = f"{self.air_prefix}+"
+        self.any_report = f"{self.prefix}report/+"
+
+    def inbox(self, agent: str) -> str:
+        return self.inbox_prefix + level(agent)
+
+    def air(self, agent: str) -> str:
+        return self.air_prefix + level(agent)
+
+    def orders(self, host: str) -> str:
+        return f"{self.prefix}order/{level(host)}"
+
+    def reports(self, host: str) -> str:
+        return f"{self.prefix}report/{level(host)}"
