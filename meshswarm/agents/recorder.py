@@ -1,0 +1,74 @@
+"""A host's end of the journal: it gathers records and sends them in batches."""
+
+import asyncio
+from typing import Any
+
+import msgspec
+from msgspec import Raw
+
+from meshswarm.broker.channel import Channel
+from meshswarm.broker.clock import Clock
+from meshswarm.broker.control import Batch, Stored, Tally
+from meshswarm.broker.envelope import pack
+from meshswarm.broker.records import Record
+
+_INTERVAL = 0.1
+_FULL_BATCH = 2000
+_CONGESTED_BYTES = 4_000_000
+_MAX_BACKLOG_BYTES = 100_000_000
+
+
+class Recorder:
+    def __init__(self, channel: Channel, clock: Clock) -> None:
+        self.tally = Tally()
+        self.computing = 0
+        self._channel = channel
+        self._clock = clock
+        self._loop = asyncio.get_running_loop()
+        self._records: list[Record] = []
+        self._flush_due = False
+        self._lost = 0
+        self._timer = self._loop.call_later(_INTERVAL, self._tick)
+
+    @property
+    def congested(self) -> bool:
+        return self._channel.backlog > _CONGESTED_BYTES
+
+    def add(self, record: Record) -> None:
+        """For the frequent records, of messages, which can wait for the next batch."""
+        self._records.append(record)
+        if len(self._records) >= _FULL_BATCH:
+            self.flush()
+
+    def event(self, type_: str, agent: str, kind: str = "", data: object = None) -> None:
+        """For what the checks rest on. It leaves within this turn of the loop, so a kill loses little."""
+        # Encoding now keeps a later change to `data` out of the journal.
+        encoded: Any = Raw(pack(data)) if data else {}
+        self._records.append(Record(self._clock.now(), type_, agent, kind, encoded))
+        if not self._flush_due:
+            self._flush_due = True
+            self._loop.call_soon(self.flush)
+
+    def store(self, agent: str, key: str, value: bytes) -> None:
+        self._channel.send(Stored(agent, key, value))
+
+    def flush(self) -> None:
+        records, self._records, self._flush_due = self._records, [], False
+        if self._channel.backlog > _MAX_BACKLOG_BYTES:
+            self._lost += len(records)
+            return
+        now = self._clock.now()
+        if self._lost:
+            records.append(Record(now, "gap", kind="overflow", data={"records": self._lost}))
+            self._lost = 0
+        self.tally.behind = round(self._clock.behind, 3)
+        tally = msgspec.structs.replace(self.tally)
+        self._channel.send(Batch(now, Raw(pack(records)), tally, self.computing > 0))
+
+    def close(self) -> None:
+        self._timer.cancel()
+        self.flush()
+
+    def _tick(self) -> None:
+        self._timer = self._loop.call_later(_INTERVAL, self._tick)
+        self.flush()
