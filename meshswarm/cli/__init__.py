@@ -1,1 +1,65 @@
-"""The command line: one module per command."""
+"""The command line. Each command is the function of the same name in the module of the same name."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+from importlib.metadata import version
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from meshswarm.errors import MeshswarmError
+from meshswarm.views.text import plain
+
+COMMANDS = (
+    "run",
+    "solve",
+    "scenarios",
+    "network",
+    "host",
+    "tail",
+    "view",
+    "fault",
+    "replay",
+    "hunt",
+    "sweep",
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"meshswarm {version('meshswarm')}")
+        raise typer.Exit
+
+
+def _root(
+    show_version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Run wireless-mesh protocols as a swarm of agents over MQTT. Start with: meshswarm run netma"""
+
+
+def build_app(arguments: list[str]) -> typer.Typer:
+    """Only the command that is asked for is imported, which keeps the start quick."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
+        if find_spec(f"{__name__}.{name}"):
+            app.command(name)(getattr(import_module(f"{__name__}.{name}"), name))
+    return app
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # `docker stop` is as tidy as Ctrl-C
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the hosts' cores
+    try:
+        build_app(sys.argv[1:])(prog_name="meshswarm")
+    except MeshswarmError as error:
+        message, indent, hint = str(error).rpartition("\n  ")
+        print(f"error: {plain(message)}{indent}{plain(hint)}", file=sys.stderr)
+        sys.exit(error.exit_code)
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,114 @@
+"""The faults that a scenario can list."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from meshswarm.network.topology import Coordinate
+from meshswarm.schema import Duration, Id, Schema
+
+
+class Timed(Schema):
+    """Without `at` or `at_step` a fault is there from the start; without `for` it never ends."""
+
+    at: Duration | None = None
+    """When it starts, from the start of the run."""
+    at_step: int | None = Field(None, ge=1)
+    """The step at which it starts. The agent that reaches that step waits until the fault is in place."""
+    after: Duration | None = None
+    """A further wait after `at_step`."""
+    duration: Duration | None = Field(None, alias="for")
+    """How long it lasts."""
+
+    @model_validator(mode="after")
+    def _one_start(self) -> Self:
+        if self.at is not None and self.at_step is not None:
+            raise ValueError("a fault starts either `at` a time or `at_step`, not both")
+        if self.after is not None and self.at_step is None:
+            raise ValueError("`after` goes with `at_step`")
+        return self
+
+
+class Aimed(Timed):
+    agents: list[Id] | None = Field(None, min_length=1)
+    """Ids, patterns such as `n1*`, or roles such as `token-holder`."""
+    share: float | None = Field(None, gt=0, le=1)
+    """A seeded random share of those agents, or of all."""
+
+
+class MessageFault(Aimed):
+    """It hits messages to or from its agents, or else all messages. It never touches the air."""
+
+    messages: list[str] | None = Field(None, min_length=1)
+    """Only these kinds of message."""
+    one_way: Literal["in", "out"] | None = None
+    """Only messages to those agents, or only from them."""
+
+
+class Loss(MessageFault):
+    kind: Literal["loss"]
+    rate: float = Field(0.1, ge=0, le=1)
+    """The share of messages lost, from 0 to 1."""
+    burst: float = Field(1, ge=1)
+    """The mean number lost in a row between one sender and one receiver."""
+
+
+class Delay(MessageFault):
+    kind: Literal["delay"]
+    mean: Duration = 0.02
+    jitter: Duration = 0
+    """Each delay is uniform within this of the mean, so messages overtake each other."""
+
+
+class Damage(MessageFault):
+    kind: Literal["duplicate", "corrupt"]
+    rate: float = Field(0.05, ge=0, le=1)
+    """The share of messages hit, from 0 to 1."""
+
+
+class Partition(MessageFault):
+    """Cuts its agents off from the rest."""
+
+    kind: Literal["partition"]
+
+
+class AgentFault(Aimed):
+    """`kill-host` and `disconnect` hit the hosts of its agents."""
+
+    kind: Literal["crash", "pause", "join", "leave", "kill-host", "disconnect"]
+
+
+class Move(Aimed):
+    kind: Literal["move"]
+    to: tuple[Coordinate, Coordinate] | None = None
+    by: tuple[Coordinate, Coordinate] | None = None
+
+    @model_validator(mode="after")
+    def _one_destination(self) -> Self:
+        if (self.to is None) == (self.by is None):
+            raise ValueError("a move needs one of `to: [x, y]` and `by: [dx, dy]`")
+        return self
+
+
+class Drift(Aimed):
+    kind: Literal["drift"]
+    rate: float = Field(1.1, ge=0.01, le=100)
+    """The speed of the agents' clocks: 1.1 is 10% fast."""
+
+
+class BrokerFault(Timed):
+    """`outage` drops every message. `restart-broker` kills the run's own broker, and starts it again."""
+
+    kind: Literal["outage", "restart-broker"]
+
+
+AnyFault = Loss | Delay | Damage | Partition | AgentFault | Move | Drift | BrokerFault
+Fault = Annotated[AnyFault, Field(discriminator="kind")]
+
+
+class FaultList(Schema):
+    faults: list[Fault] = Field(default_factory=list, max_length=10_000)
+
+
+def dump_fault(fault: AnyFault) -> dict[str, object]:
+    return {"kind": fault.kind, **fault.model_dump(mode="json", by_alias=True, exclude_none=True)}

@@ -1,0 +1,39 @@
+"""Merges the records of all hosts into one journal in which every cause comes before its effects."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterable
+from operator import attrgetter
+
+from meshswarm.broker.records import Record
+
+_time = attrgetter("t")
+
+
+class Merger:
+    def __init__(self, release: Callable[[list[Record]], None]) -> None:
+        self._release = release
+        self._held: list[Record] = []
+        self._upto: dict[str, float] = {}
+
+    def add(self, records: Iterable[Record]) -> None:
+        self._held.extend(records)
+
+    def promise(self, host: str, upto: float) -> None:
+        """The host will report nothing earlier than `upto`."""
+        self._upto[host] = upto
+        self.drain()
+
+    def forget(self, host: str) -> None:
+        self._upto.pop(host, None)
+        self.drain()
+
+    def drain(self) -> None:
+        self._held.sort(key=_time)
+        safe = bisect_right(self._held, min(self._upto.values(), default=float("inf")), key=_time)
+        if safe:
+            ready, self._held = self._held[:safe], self._held[safe:]
+            self._release(ready)
+
+    @property
+    def empty(self) -> bool:
+        return not self._held

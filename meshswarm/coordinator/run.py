@@ -1,0 +1,287 @@
+"""Runs a plan on either runtime, and turns what happened into a result and a folder."""
+
+import asyncio
+import contextlib
+import logging
+import secrets
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, BinaryIO, Literal
+
+from meshswarm.agents.protocol import Solution
+from meshswarm.broker.address import BrokerAddress
+from meshswarm.broker.records import Record
+from meshswarm.broker.sim import VirtualLoop
+from meshswarm.coordinator.conductor import Conductor, Ending
+from meshswarm.coordinator.folder import scenario_text, write_whole
+from meshswarm.coordinator.journal import JOURNAL_FORMAT
+from meshswarm.coordinator.judge import Judge
+from meshswarm.coordinator.launchers import ExternalLauncher, Launcher, ProcessLauncher, SimLauncher
+from meshswarm.coordinator.plan import Plan
+from meshswarm.coordinator.result import RESULT_FORMAT, Best, Result, Seconds
+from meshswarm.coordinator.spool import Spool
+from meshswarm.coordinator.verdict import general_checks, overall
+from meshswarm.errors import EnvironmentFailure, InputError
+
+Runtime = Literal["mqtt", "sim"]
+Launch = Literal["process", "docker", "external"]
+Hosts = int | Literal["each"] | None
+
+MAX_HOSTS = 500
+_VERSION = version("meshswarm")
+
+
+@dataclass(frozen=True)
+class Progress:
+    phase: Literal["solving", "starting", "running"]
+    step: int = 0
+    value: float | None = None
+    messages: int = 0
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to run a plan. Without faults, none of it changes the allocation."""
+
+    runtime: Runtime = "mqtt"
+    broker: str | None = None
+    hosts: Hosts = None
+    launch: Launch = "process"
+    solve: bool = True
+    """Whether to work out the best known answer."""
+    real_time: bool = False
+    """Hold `sim` back to the wall clock."""
+    on_progress: Callable[[Progress], None] = lambda progress: None
+    interrupt: threading.Event = field(default_factory=threading.Event)
+
+    def __post_init__(self) -> None:
+        if self.runtime not in ("mqtt", "sim"):
+            raise InputError(f"there is no runtime {self.runtime!r}", hint="Choose mqtt or sim.")
+        if self.launch not in ("process", "docker", "external"):
+            raise InputError(
+                f"hosts cannot be launched as {self.launch!r}", hint="Choose process, docker or external."
+            )
+        if self.hosts not in (None, "each") and not (isinstance(self.hosts, int) and self.hosts > 0):
+            raise InputError(
+                f"{self.hosts!r} is not a number of hosts", hint="Give --hosts 1 or more, or each."
+            )
+        if self.runtime == "sim" and (self.broker or self.launch != "process"):
+            raise InputError(
+                "sim has no broker or hosts", hint="Leave out --broker and --launch, or use mqtt."
+            )
+        if self.launch == "external" and not self.broker:
+            raise InputError("external hosts need a broker that they can reach", hint="Add --broker URL.")
+        if self.broker:
+            BrokerAddress.parse(self.broker)
+
+
+def execute(plan: Plan, options: Options, folder: Path | None = None) -> Result:
+    """Blocks until the run has ended; no event loop may be running in this thread. `folder` must be empty."""
+    with contextlib.ExitStack() as stack:
+        journal = spool = logs = None
+        if folder:
+            write_whole(folder / "scenario.yaml", scenario_text(plan.resolved()))
+            (logs := folder / "logs").mkdir()
+            stack.enter_context(_logging_to(logs / "coordinator.log"))
+            spool = Spool(folder)
+            stack.callback(spool.close)
+            journal = stack.enter_context((folder / "journal.jsonl").open("wb"))
+        elif options.runtime == "mqtt":
+            logs = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="meshswarm-")))
+        return _Run(plan, options, folder, journal).execute(_launcher(options, logs), spool)
+
+
+def _launcher(options: Options, logs: Path | None) -> Launcher:
+    if options.runtime == "sim" or logs is None:
+        return SimLauncher()
+    address = BrokerAddress.parse(options.broker) if options.broker else None
+    if options.launch == "docker":
+        from meshswarm.coordinator.containers import DockerLauncher
+
+        return DockerLauncher(address, logs)
+    return (ExternalLauncher if options.launch == "external" else ProcessLauncher)(address, logs)
+
+
+@contextlib.contextmanager
+def _logging_to(path: Path) -> Iterator[None]:
+    handler = logging.FileHandler(path, encoding="utf-8")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    thread = threading.get_ident()
+    handler.addFilter(lambda entry: entry.thread == thread)  # another thread may hold another run
+    logger = logging.getLogger("meshswarm")
+    logger.addHandler(handler)
+    logger.setLevel(logger.level or logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        handler.close()
+
+
+class _Run:
+    def __init__(self, plan: Plan, options: Options, folder: Path | None, journal: BinaryIO | None) -> None:
+        self._plan, self._options, self._folder, self._journal = plan, options, folder, journal
+        self._virtual = options.runtime == "sim"
+        self._judge = Judge(plan, journal)
+        self._next_report = 0.0
+
+    def execute(self, launcher: Launcher, spool: Spool | None) -> Result:
+        plan, options = self._plan, self._options
+        hosts = self._host_count(launcher)
+        self._judge.take([Record(0.0, "run", kind="start", data=self._header())])
+        self._flush()
+        options.on_progress(Progress("solving"))
+        best = self._solve(0.0)
+        options.on_progress(Progress("starting"))
+        began = time.perf_counter()
+
+        async def conduct() -> tuple[Conductor, Ending]:
+            run = "sim" if self._virtual else secrets.token_hex(4)
+            conductor = Conductor(
+                plan, run, launcher, self._judge, options.interrupt.is_set, virtual=self._virtual
+            )
+            try:
+                return conductor, await conductor.conduct(hosts, spool, self._report_progress)
+            except EnvironmentFailure as failure:
+                return conductor, Ending("interrupted", str(failure), failure)
+
+        if self._virtual:
+            with asyncio.Runner(loop_factory=lambda: VirtualLoop(real_time=options.real_time)) as runner:
+                conductor, ending = runner.run(conduct())
+        else:
+            from meshswarm.broker.mqtt import run_on_real_time
+
+            conductor, ending = run_on_real_time(conduct())
+        ended = time.perf_counter()
+        started = conductor.started_at or ended
+        seconds = Seconds(round(started - began, 3), self._judge.last_progress, round(ended - started, 3))
+        result = self._conclude(conductor, ending, best, seconds)
+        if self._folder:
+            if conductor.timeline.faults != plan.scenario.faults:
+                rerun = plan.scenario.model_copy(update={"faults": conductor.timeline.faults})
+                write_whole(
+                    self._folder / "scenario.yaml", scenario_text(replace(plan, scenario=rerun).resolved())
+                )
+            write_whole(self._folder / "result.json", result.to_json() + "\n")
+        if ending.failure:
+            raise ending.failure
+        return result
+
+    def _host_count(self, launcher: Launcher) -> int | None:
+        wanted, agents = self._options.hosts, len(self._plan.members)
+        if self._virtual:
+            return 1
+        if wanted is None:
+            return None if launcher.open else launcher.default_hosts(agents)
+        count = agents if wanted == "each" else min(wanted, agents)
+        if count > MAX_HOSTS:
+            raise InputError(
+                f"{count:,} hosts are past the limit of {MAX_HOSTS}", hint="Give a smaller --hosts."
+            )
+        return count
+
+    def _header(self) -> dict[str, Any]:
+        plan, protocol = self._plan, self._plan.protocol
+        return {
+            "format": JOURNAL_FORMAT,
+            "scenario": plan.name,
+            "protocol": protocol.name,
+            "runtime": self._options.runtime,
+            "seed": plan.scenario.seed,
+            "recovery": plan.scenario.recovery,
+            "objective": protocol.objective,
+            "unit": protocol.unit,
+            "length_unit": "m" if protocol.network.geographic or protocol.world.radio.wifi else "",
+            "nodes": {node.id: [node.x, node.y] for node in protocol.network.nodes},
+            "agents": {member.id: member.program.__name__ for member in plan.members},
+            "checks": {**self._judge.referee.checks, **self._judge.referee.final_checks},
+        }
+
+    def _solve(self, t: float) -> Solution | None:
+        referee = self._judge.referee
+        best = referee.protocol.solve(frozenset(referee.down)) if self._options.solve else None
+        if best:
+            self._judge.take([Record(t, "best", kind=best.kind, data={"value": float(best.value)})])
+        return best
+
+    def _flush(self) -> None:
+        if self._journal:
+            self._journal.flush()
+
+    def _report_progress(self) -> None:
+        if time.monotonic() >= self._next_report:
+            self._next_report = time.monotonic() + 0.04
+            judge = self._judge
+            self._flush()
+            self._options.on_progress(
+                Progress("running", judge.referee.step, judge.value, judge.messages.sent)
+            )
+
+    def _conclude(
+        self, conductor: Conductor, ending: Ending, solution: Solution | None, seconds: Seconds
+    ) -> Result:
+        plan, judge, referee = self._plan, self._judge, self._judge.referee
+        end = referee.now
+        outcome, checks = judge.conclude(ending.status, end)
+        checks += general_checks(judge, ending)
+        if ending.status != "interrupted" and (referee.down or referee.protocol is not plan.protocol):
+            solution = self._solve(end)
+        best = Best(float(solution.value), solution.kind) if solution else None
+        gap = plan.protocol.gap(judge.value, best.value) if best and judge.value is not None else None
+        if best and best.kind == "best-found" and judge.value is not None and gap is not None and gap < 0:
+            best.value, gap = judge.value, 0.0
+        messages, warnings = judge.messages, [*plan.warnings, *outcome.warnings]
+        messages.rejected = conductor.fleet.rejected
+        for host in conductor.fleet.hosts.values():
+            for counter in ("delivered", "ignored", "rejected", "overflowed"):
+                setattr(messages, counter, getattr(messages, counter) + getattr(host.tally, counter))
+            seconds.behind = max(seconds.behind, host.tally.behind)
+        if ending.status == "finished":
+            warnings += conductor.timeline.warnings
+        if messages.overflowed:
+            warnings.append(f"{messages.overflowed:,} messages were dropped because a queue was full")
+        if messages.rejected:
+            warnings.append(
+                f"{messages.rejected:,} payloads on the run's topics were not valid, and were dropped"
+            )
+        verdict = overall(checks)
+        counts = {
+            name: getattr(messages, name) for name in ("delivered", "ignored", "rejected", "overflowed")
+        }
+        judge.take(
+            [Record(end, "run", kind="end", data={"status": ending.status, "verdict": verdict, **counts})]
+        )
+        self._flush()
+        return Result(
+            format=RESULT_FORMAT,
+            scenario=plan.name,
+            protocol=plan.protocol.name,
+            runtime=self._options.runtime,
+            seed=plan.scenario.seed,
+            version=_VERSION,
+            status=ending.status,
+            verdict=verdict,
+            objective=plan.protocol.objective,
+            unit=plan.protocol.unit,
+            value=judge.value,
+            best=best,
+            gap=gap,
+            allocation=outcome.allocation,
+            metrics=outcome.metrics,
+            checks=checks,
+            messages=messages,
+            seconds=seconds,
+            agents=len(plan.members),
+            steps=referee.step,
+            faults=judge.aftermath.report(),
+            waiting=judge.waiting if ending.status == "stalled" else [],
+            derived=plan.derived,
+            warnings=warnings,
+            folder=str(self._folder) if self._folder else None,
+            extra=outcome.extra,
+        )

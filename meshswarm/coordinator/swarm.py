@@ -1,0 +1,209 @@
+"""Places agents on hosts, and starts, stops and restarts them there."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from typing import Literal
+
+from msgspec import Raw
+from msgspec.structs import replace
+
+from meshswarm.agents.protocol import Member
+from meshswarm.broker import control
+from meshswarm.broker.envelope import pack, silence
+from meshswarm.coordinator.fleet import Fleet, Remote
+from meshswarm.errors import EnvironmentFailure
+
+_AGENTS_PER_ORDER = 64
+_LAUNCH_PATIENCE = 120.0
+_GATHERING_QUIET = 3.0
+
+
+def assignments(members: Sequence[Member]) -> dict[str, control.Assignment]:
+    """Hearing is made mutual, since a radio that missed a wave asks for it on its own topic."""
+    hears = {member.id: dict.fromkeys(member.hears or ()) for member in members}
+    hearing_all = [member.id for member in members if member.hears is None]
+    for member in members:
+        if member.hears:
+            for other in member.hears:
+                hears[other].setdefault(member.id)
+            hears[member.id].update(dict.fromkeys(hearing_all))
+    return {
+        member.id: control.Assignment(
+            member.id,
+            member.program.__name__,
+            Raw(pack(member.brief)),
+            None if member.hears is None else tuple(hears[member.id]),
+        )
+        for member in members
+    }
+
+
+class Swarm:
+    def __init__(self, fleet: Fleet, members: Sequence[Member], interrupted: Callable[[], bool]) -> None:
+        self._fleet = fleet
+        self._interrupted = interrupted
+        self._assignments = assignments(members)
+        self._homes: dict[str, Remote] = {}
+        self._holds: Counter[str] = Counter()
+        """For each agent, how many faults keep it down."""
+        self._stopped: dict[str, None] = {}
+        self._homeless: dict[str, str] = {}
+        """Agents that should be running, with the host launched for them, if any."""
+
+    @property
+    def settled(self) -> bool:
+        return not self._homeless and not any(host.unready for host in self._fleet.alive)
+
+    def host_of(self, agent: str) -> Remote | None:
+        return None if agent in self._stopped else self._homes.get(agent)
+
+    async def assemble(self, hosts: int | None, absent: Iterable[str]) -> None:
+        """Returns when every agent has subscribed. `hosts` is `None` to take the external hosts that answer."""
+        fleet = self._fleet
+        if fleet.launcher.open:
+            await self._gather(hosts)
+            ready = sorted(fleet.alive, key=lambda host: host.name)[:hosts]
+        else:
+            names = await asyncio.gather(*(fleet.launch() for _ in range(hosts or 1)))
+            await self._until(lambda: all(name in fleet.hosts for name in names))
+            ready = [fleet.hosts[name] for name in names if name in fleet.hosts]
+        if self._interrupted():
+            return
+        for agent in absent:
+            self._holds[agent] += 1
+            self._stopped[agent] = None
+        for position, agent in enumerate(self._assignments):
+            self._settle(agent, ready[position % len(ready)])
+        for host in ready:
+            present = [self._assignments[agent] for agent in host.agents if agent not in self._stopped]
+            for start in range(0, len(present), _AGENTS_PER_ORDER):
+                self._assign(host, present[start : start + _AGENTS_PER_ORDER])
+        await self._until(lambda: self.settled)
+
+    def start(self) -> None:
+        for agent in self._stopped:
+            self._fleet.record("life", agent, "absent")
+        self._fleet.standing[control.Start] = control.Start()
+        self._fleet.tell_all(control.Start())
+        self._fleet.on_ready = self.silence_the_stopped  # a newcomer missed the earlier ones
+        self.silence_the_stopped()
+
+    def act(self, agent: str, action: Literal["pause", "resume", "drift"], rate: float = 1.0) -> None:
+        if host := self.host_of(agent):
+            host.channel.send(control.Act(action, agent, rate))
+
+    def stop(self, agent: str, how: Literal["crash", "leave"]) -> None:
+        self._holds[agent] += 1
+        self._homeless.pop(agent, None)
+        if host := self.host_of(agent):
+            host.channel.send(control.Act(how, agent))
+            self._mark_stopped(agent)
+
+    def hold(self, agents: Iterable[str]) -> None:
+        self._holds.update(agents)
+
+    async def release(self, agents: Iterable[str]) -> None:
+        """Take back one hold on each; those that nothing else keeps down start again."""
+        agents = list(agents)
+        self._holds.subtract(agents)
+        await self._restart([agent for agent in agents if not self._holds[agent] and agent in self._stopped])
+
+    async def lose(self, host: Remote, reason: str) -> None:
+        """A host has died: its agents count as crashed, and start again elsewhere unless a fault holds them."""
+        running = [agent for agent in host.agents if agent not in self._stopped]
+        for agent in running:
+            self._mark_stopped(agent)
+        self._fleet.give_up(host, reason)
+        for agent in running:
+            self._fleet.record("life", agent, "crash", {"host": host.name})
+        if not self._fleet.launcher.open:
+            await self._fleet.launcher.kill(host.name)
+        await self._restart([agent for agent in running if not self._holds[agent]])
+
+    def rehome(self) -> None:
+        fleet = self._fleet
+        for agent, wanted in list(self._homeless.items()):
+            candidates = [host for host in fleet.alive if wanted in ("", host.name)]
+            if not candidates and wanted in fleet.hosts:
+                candidates = fleet.alive  # the replacement died too
+            if candidates:
+                del self._homeless[agent]
+                self._settle(agent, min(candidates, key=lambda host: len(host.agents)))
+                self._revive(agent)
+
+    def rebrief(self, members: Sequence[Member]) -> None:
+        for agent, fresh in assignments(members).items():
+            old = self._assignments.get(agent)
+            if old and (old.brief != fresh.brief or old.hears != fresh.hears):
+                self._assignments[agent] = replace(old, brief=fresh.brief, hears=fresh.hears)
+                if host := self.host_of(agent):
+                    host.channel.send(control.Rebrief(self._assignments[agent]))
+
+    def silence_the_stopped(self) -> None:
+        """A dead node cannot say that its radio is off, so the coordinator says it, as often as is needed."""
+        for agent in self._stopped:
+            self._silence(agent)
+
+    def _silence(self, agent: str) -> None:
+        fleet, assignment = self._fleet, self._assignments[agent]
+        if assignment.hears != ():
+            wave = silence(agent, assignment.incarnation, fleet.clock.now())
+            fleet.link.publish(fleet.topics.air(agent), fleet.framer.seal(wave))
+
+    def _mark_stopped(self, agent: str) -> None:
+        self._stopped[agent] = None
+        self._silence(agent)
+
+    async def _restart(self, agents: list[str]) -> None:
+        orphans = [agent for agent in agents if self._homes[agent].gone]
+        for agent in agents:
+            if agent not in orphans:
+                self._revive(agent)
+        if orphans:
+            self._homeless.update(dict.fromkeys(orphans, "pending"))
+            replacement = "" if self._fleet.launcher.open else await self._fleet.launch()
+            self._homeless.update({agent: replacement for agent in orphans if agent in self._homeless})
+            self.rehome()
+
+    def _revive(self, agent: str) -> None:
+        del self._stopped[agent]
+        old = self._assignments[agent]
+        self._assignments[agent] = fresh = replace(old, incarnation=old.incarnation + 1)
+        self._assign(self._homes[agent], [replace(fresh, storage=self._fleet.storage.get(agent, {}))])
+
+    def _settle(self, agent: str, host: Remote) -> None:
+        self._homes[agent] = host
+        host.agents[agent] = None
+
+    def _assign(self, host: Remote, agents: Sequence[control.Assignment]) -> None:
+        host.unready += len(agents)
+        host.channel.send(control.Assign(tuple(agents)))
+
+    async def _gather(self, wanted: int | None) -> None:
+        fleet, loop = self._fleet, asyncio.get_running_loop()
+        count, since = 0, loop.time()
+        while not self._interrupted():
+            if len(fleet.alive) != count:
+                count, since = len(fleet.alive), loop.time()
+            if count >= wanted if wanted else count and loop.time() - since > _GATHERING_QUIET:
+                return
+            if loop.time() - since > _LAUNCH_PATIENCE:
+                raise EnvironmentFailure(
+                    f"{count} of {wanted or 'at least 1'} hosts answered in {_LAUNCH_PATIENCE:g} s. Start "
+                    "`meshswarm host --broker URL` where the protocol is installed."
+                )
+            fleet.call()
+            await fleet.next_change(0.1)
+
+    async def _until(self, done: Callable[[], bool]) -> None:
+        fleet, loop = self._fleet, asyncio.get_running_loop()
+        deadline = loop.time() + _LAUNCH_PATIENCE + len(self._assignments)
+        while not done() and not self._interrupted():
+            fleet.check_launches()
+            for host in fleet.alive:
+                if reason := fleet.trouble(host, _LAUNCH_PATIENCE):
+                    raise EnvironmentFailure(f"{host.name} failed before the run began: {reason}")
+            if loop.time() > deadline:
+                raise EnvironmentFailure("the hosts did not get ready; see the logs in the run folder")
+            await fleet.next_change(0.1)

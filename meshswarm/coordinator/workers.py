@@ -1,0 +1,34 @@
+"""A pool of processes for many independent runs."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from meshswarm.agents.registry import load_plugin, plugin_files
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def worker_pool(workers: int) -> ProcessPoolExecutor:
+    """The workers know this process's plug-ins, leave Ctrl-C to it, and die with it."""
+    context = multiprocessing.get_context("spawn")  # forking a process that has threads is unsafe
+    return ProcessPoolExecutor(workers, context, initializer=_prepare_worker, initargs=(plugin_files(),))
+
+
+def _prepare_worker(plugins: Sequence[Path]) -> None:
+    def exit_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+    for plugin in plugins:
+        load_plugin(plugin)

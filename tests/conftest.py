@@ -1,0 +1,16 @@
+import pytest
+from hypothesis import settings
+
+pytest.register_assert_rewrite("tests.support")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def broker_url(tmp_path_factory):
+    """The project's Mosquitto, on loopback."""
+    from tests.support import mosquitto, project_mosquitto_settings
+
+    with mosquitto(tmp_path_factory.mktemp("mosquitto"), project_mosquitto_settings()) as port:
+        yield f"mqtt://127.0.0.1:{port}"
