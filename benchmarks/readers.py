@@ -72,13 +72,11 @@ PAST_A_LIMIT: dict[str, Callable[[], str]] = {
 
 
 def seconds_to_build(path: Path, repeats: int) -> float:
-    """The least processor time from the file to projected nodes."""
-    times = []
+    """The mean processor time from the file to projected nodes."""
+    start = time.process_time()
     for _ in range(repeats):
-        start = time.process_time()
         build_network(NetworkSpec(file=path.name), folder=path.parent, seed=0)
-        times.append(time.process_time() - start)
-    return min(times)
+    return (time.process_time() - start) / repeats
 
 
 def main() -> None:
@@ -89,9 +87,10 @@ def main() -> None:
         print(f"{'format':<12}{'10,000':>9}{'100,000':>9}{'ratio':>7}")
         for write in (table, meshviewer, geojson, graphml):
             path.write_text(write(nodes[:10_000]))
-            small = seconds_to_build(path, 3)
+            seconds_to_build(path, 1)  # Pays for the imports.
+            small = seconds_to_build(path, 10)
             path.write_text(write(nodes))
-            large = seconds_to_build(path, 2)
+            large = seconds_to_build(path, 1)
             print(f"{write.__name__:<12}{small:>7.2f} s{large:>7.2f} s{large / small:>7.1f}")
         if sys.platform == "linux":
             print(f"\nrefusals within {MEMORY_CAP // 2**20} MiB of address space")

@@ -8,6 +8,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from meshswarm.errors import InputError, suggest
+from meshswarm.network.bulk import collector_paused
 from meshswarm.network.generators import Generator, Uniform
 from meshswarm.network.limits import MAX_LINKS, MAX_NODES
 from meshswarm.network.options import Part, Reading
@@ -55,6 +56,7 @@ class BuiltNetwork:
     """What was left out or assumed. They quote the file, so they are users' text."""
 
 
+@collector_paused()
 def build_network(spec: NetworkSpec, *, folder: Path, seed: int) -> BuiltNetwork:
     """Read or generate the network, and keep the chosen part. Files are looked for from `folder`."""
     if spec.nodes is not None:
@@ -83,9 +85,8 @@ def _located_survey(file: str, reading: Reading, folder: Path) -> Survey:
     survey = read_survey(path, reading, folder=folder)
     if not survey.located:
         raise InputError(
-            f"none of its {len(survey.sites):,} nodes has coordinates, and a protocol needs positions "
-            "to work out gains and interference",
-            hint="Add positions, or name their fields with `x_column` and `y_column`.",
+            "no node in it has coordinates, and a protocol needs positions to work out interference",
+            hint=f"Add them, or set `x_column` and `y_column`. Found: {survey.source.coordinates}.",
             file=str(path),
         )
     return survey

@@ -138,9 +138,7 @@ def test_wrong_spec_is_refused(spec, message):
 
 def test_file_without_positions_is_refused_with_the_reason(tmp_path):
     (tmp_path / "f").write_text("source,target\na,b\n")
-    with pytest.raises(
-        InputError, match="none of its 2 nodes has coordinates, and a protocol needs positions"
-    ):
+    with pytest.raises(InputError, match="no node in it has coordinates, and a protocol needs positions"):
         built(tmp_path, file="f")
 
 

@@ -60,6 +60,7 @@ def test_other_code_page_is_named_by_option(read, refusal):
         "X,LONGITUDE,Latitude (deg),Y,Node ID\n9,12.5,51.25,9,007\n8,12.75,51.5,8,Süd\n",
         "Name;Breitengrad;Längengrad\n007;51,25;12,5\nSu\u0308d;51,5;12,75\n",
         "stop_id,stop_lat,stop_lon\n007,51°15'N,12°30'00\"E\nSüd,51.5 N,E 12.75\n",
+        "MAC,CurrentLatitude,CurrentLongitude\n007,51.25,12.5\nSüd,51.5,12.75\n",
         "name,the_geom\n007,POINT (12.5 51.25)\nSüd,POINT(12.75 51.5)\n",
         'id,note,lat,lon\n007,"two\nlines, ""quoted""",51.25,12.5\nid,note,lat,lon\nSüd,,51.5,12.75\n',
     ],
@@ -116,6 +117,17 @@ def test_lengths_become_metres(read, text, options):
     assert places(read(text, **options)) == {"a": pytest.approx((3.048, 0))}
 
 
+@pytest.mark.parametrize("row", ["a\t1,234.5\t2,000", "a\t1.234,5\t2.000", "a\t1 234,5\t2 000"])
+def test_thousands_marks_are_read_where_the_file_shows_which_they_are(read, row):
+    assert places(read("id\tx\ty\n" + row)) == {"a": (1234.5, 2000)}
+
+
+def test_row_of_unknown_units_is_named(read):
+    survey = read("node,x,y\n,yd,yd\na,1,2\n")
+    assert places(survey) == {"a": (1, 2)}
+    assert "line 2, which names no known unit: 'yd'" in said(survey)
+
+
 def test_placeholder_positions_are_unknown(read):
     rows = "a,818249.2,439675.6\nb,818206.4,439622.8\nc,-1,-1\n"
     assert places(read("#AP, x coordinate (-1 = unknown), y coordinate (-1 = unknown)\n" + rows))["c"] is None
@@ -146,6 +158,10 @@ def test_id_that_starts_with_a_hash_is_kept(read):
     assert read('id,x,y\n"#1",0,0\n').warnings == ()
 
 
+def test_ids_saved_as_decimals_are_kept_and_named(read):
+    assert "'1.0' was kept as written" in said(read("id,x,y\n1.0,0,0\n2.0,5,5\n"))
+
+
 def test_own_range_and_dofs_are_read(read):
     assert [site[2:] for site in read("id,x,y,max_range,dofs\na,0,0,2.5,3\nb,1,1,,\n").sites] == [
         (2.5, 3),
@@ -157,6 +173,8 @@ def test_own_range_and_dofs_are_read(read):
     ("content", "message"),
     [
         ("", "the file is empty"),
+        ('"id,x,y\na,1,2\n', "quotation mark that is not closed"),
+        ("seed: 1\nprotocol: {name: netma}\nradio: {exponent: 2}\n", "no row names coordinates"),
         ("id,x,y\n", "lists no nodes"),
         ("id,x,y\na,1,5,2,5\n", ":2: this row has 5 values for 3 columns"),
         ('id,x,y\na,1,2\n"b,1,2\nc,3,4\n', ":3: this row cannot be read"),

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from meshswarm.errors import InputError
+from meshswarm.network.bulk import collector_paused
 from meshswarm.network.options import Reading
 from meshswarm.network.readers import columns
 from meshswarm.network.readers.formats import read_listing
@@ -19,6 +20,7 @@ from meshswarm.network.text import locate
 __all__ = ["read_survey"]
 
 
+@collector_paused()
 def read_survey(path: Path, reading: Reading, *, folder: Path) -> Survey:
     """Everything that a file says. `reading.links_file` is looked for from `folder`."""
     with _blaming(path):

@@ -53,8 +53,11 @@ class Axes(NamedTuple):
 def words(name: str) -> list[str]:
     """The words of a name, up to any remark in brackets."""
     stem = re.split(r"[(\[]", name[:_LONGEST_NAME], maxsplit=1)[0]
-    letters = "".join(char for char in unicodedata.normalize("NFKD", stem) if not unicodedata.combining(char))
-    return re.findall(r"[^\W_]+", letters.casefold())
+    if not stem.isascii():
+        stem = "".join(
+            char for char in unicodedata.normalize("NFKD", stem) if not unicodedata.combining(char)
+        )
+    return re.findall(r"[^\W_]+", stem.casefold())
 
 
 def squashed(name: str) -> str:
@@ -90,6 +93,8 @@ def axis_of(name: str) -> str | None:
     for axis, pattern in _PLAIN_AXIS.items():
         if pattern.fullmatch(plain):
             return axis
+    if plain.endswith(("latitude", "longitude")):
+        return "lat" if plain.endswith("latitude") else "lon"
     return next((axis for axis in ("lon", "lat") if parts and re.fullmatch(_AXES[axis], parts[-1])), None)
 
 

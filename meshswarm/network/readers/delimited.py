@@ -45,6 +45,8 @@ def read_delimited(text: str, reading: Reading, *, of_links: bool) -> Listing:
             if header.certainty == 3:
                 break
     if not headers:
+        if not any(heads.values()):
+            next(_rows(lines, ","), None)  # Says what is wrong with the first row, if there is one.
         parted = (head for head in heads.values() if head and len(head[-1].cells) > 1)
         raise no_header(next(parted, heads[separators[0]]), reading, of_links=of_links)
     separator = max(headers, key=lambda one: (headers[one].certainty, len(headers[one].names) > 1))

@@ -36,11 +36,11 @@ def read_positions(listing: Listing, reading: Reading, notes: list[str]) -> Posi
     if axes is None:
         fields = listed(map(quoted, records.names), 8)
         notes.append(f"found no coordinates among {fields}; set `x_column` and `y_column` if there are any")
-        return Positions([None] * records.count)
+        return Positions([None] * records.count, description=f"none among {fields}")
     names = records.names[axes.x], records.names[axes.y]
     if twins := [name for name in names if len(columns.find(records.names, columns.squashed(name))) > 1]:
         notes.append(f"more than one column is called {quoted(twins[0])}; {_by_number(axes)} were read")
-    xs, ys = _texts(records, axes)
+    xs, ys = _ungrouped(*_texts(records, axes))
     points = _parsed(xs, ys, records, notes)
     missing = columns.missing_value_of(names[0]) if reading.missing is None else reading.missing
     if missing is not None:
@@ -97,6 +97,19 @@ def _texts(records: Records, axes: columns.Axes) -> tuple[list[str], list[str]]:
     return [match[1] if match else cell for cell, match in cells], [
         match[2] if match else "" for _, match in cells
     ]
+
+
+def _ungrouped(xs: list[str], ys: list[str]) -> tuple[list[str], list[str]]:
+    """One value with both marks, such as 1,234.5, shows what the mark in 2,000 is."""
+    both = re.search(r"\d(?:(,)\d{3}\.|(\.)\d{3},)\d", "\n".join((*xs, *ys)))
+    if both is None:
+        return xs, ys
+    mark = both[1] or both[2]
+
+    def bare(texts: list[str]) -> list[str]:
+        return [text.replace(mark, "") if could_be_thousands(text, mark) else text for text in texts]
+
+    return bare(xs), bare(ys)
 
 
 def _parsed(xs: Sequence[str], ys: Sequence[str], records: Records, notes: list[str]) -> Points:

@@ -1,5 +1,6 @@
 """From records to sites: which field is the id, and what becomes of missing and repeated ones."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 
@@ -55,7 +56,10 @@ def read_ids(
             )
             return [f"n{row + 1}" for row in range(records.count)], ""
     assert column is not None
-    return values(column), records.names[column]
+    ids = values(column)
+    if all(re.fullmatch(r"\d+\.0+", one) for one in ids):
+        notes.append(f"ids are text, so {quoted(ids[0])} was kept as written, with its decimal point")
+    return ids, records.names[column]
 
 
 def _is_setting(records: Records) -> bool:

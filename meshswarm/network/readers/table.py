@@ -42,7 +42,7 @@ def find_header(head: Sequence[Row], reading: Reading, *, of_links: bool) -> Hea
     if not of_links and (header := _header_with_axes(head, reading)):
         return header
     for start, row in enumerate(head, 1):
-        if columns.find_link_ends(row.cells):
+        if columns.find_link_ends(row.cells) and (of_links or start < len(head)):
             return Header(2, start, row.cells, of_links=True)
     first = next((start for start, row in enumerate(head) if not row.remark and len(row.cells) > 1), None)
     if of_links:
@@ -51,8 +51,10 @@ def find_header(head: Sequence[Row], reading: Reading, *, of_links: bool) -> Hea
     if first is not None and (header := _numbered_header(head[first].cells, first, reading)):
         return header
     for start, row in enumerate(head[:-1], 1):
+        if row.cells[0].endswith(":"):  # A key and its value, as in a scenario file or above an export.
+            continue
         names_an_id = columns.find(row.cells, *columns.SURE_IDS) or columns.likely_ids(row.cells)
-        if names_an_id and len(row.cells) == len(head[start].cells):
+        if names_an_id and all(len(below.cells) == len(row.cells) for below in head[start : start + 3]):
             return Header(int(len(row.cells) > 1), start, row.cells)
     return None
 
@@ -83,8 +85,13 @@ def read_table(rows: Iterable[Row], header: Header, format: str, *, spaced: bool
     names = list(header.names)
     data, skipped = _data_rows(islice(rows, header.start, None), header)
     if header.axes is not None and data:
-        if _take_units(data[0].cells, names, header.axes):
-            del data[0]
+        if units := _units(data[0].cells, header.axes):
+            line = data.pop(0).line
+            if all(map(columns.unit_of, units)):
+                for column, unit in zip(header.axes, units, strict=True):
+                    names[column] += f" ({unit})"
+            else:
+                notes.append(f"left out line {line}, which names no known unit: {listed(map(quoted, units))}")
         if len(data) > 1 and _is_total(data[-1].cells):
             notes.append(f"left out line {data.pop().line}, which is a row of totals")
     if skipped:
@@ -190,14 +197,11 @@ def _is_comment(cells: Sequence[str], header: Header) -> bool:
     return len(cells) != len(header.names) or cells[0][1:2] in ("", " ")
 
 
-def _take_units(cells: Sequence[str], names: list[str], axes: columns.Axes) -> bool:
-    """Move a row of units up into the names."""
+def _units(cells: Sequence[str], axes: columns.Axes) -> list[str]:
+    """The words that a row of units has in place of coordinates; nothing for any other row."""
     units = [cells[column] for column in axes if column < len(cells)]
-    if len(units) < 2 or not all(columns.unit_of(unit) and not re.search(r"\d", unit) for unit in units):
-        return False
-    for column in axes:
-        names[column] += f" ({cells[column]})"
-    return True
+    are_words = len(units) == 2 and not any(is_blank(unit) or re.search(r"\d", unit) for unit in units)
+    return units if are_words and axes.x != axes.y else []
 
 
 def _is_total(cells: Sequence[str]) -> bool:
