@@ -10,9 +10,11 @@ import typer
 
 from meshswarm.api import run_plan
 from meshswarm.cli.options import AsJson, NetworkFile, Plugins, ScenarioArgument, Seed, Settings, plan_from
+from meshswarm.cli.view import Bind, Browser, Port
 from meshswarm.coordinator.folder import new_folder
 from meshswarm.coordinator.run import Hosts, Launch, Options, Runtime
-from meshswarm.errors import InputError
+from meshswarm.errors import EnvironmentFailure, InputError
+from meshswarm.views.serving import serving
 from meshswarm.views.terminal import print_result, progress_display
 
 
@@ -38,20 +40,46 @@ def run(
         str | None, typer.Option(metavar="N|each", help="How many hosts share the agents.")
     ] = None,
     launch: Annotated[Launch, typer.Option(help="Where hosts come from.")] = "process",
+    watch: Annotated[bool, typer.Option("--watch", help="Serve the viewer while the run goes on.")] = False,
+    bind: Bind = "127.0.0.1",
+    port: Port = 0,
+    browser: Browser = True,
+    linger: Annotated[
+        bool | None,
+        typer.Option(
+            "--linger/--no-linger",
+            help="Keep the viewer up after the run, until Ctrl-C. By default only on a terminal.",
+        ),
+    ] = None,
 ) -> None:
     """Run a scenario as a swarm, check it, and compare it with the best known answer."""
-    options = Options(runtime, broker, _hosts(hosts), launch, real_time=pace is not None)
-    # With --json, a plug-in's print must not reach standard output.
-    with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
-        paced = [*(settings or ()), *([f"timing.pace={pace}"] if pace else ())]
-        plan = plan_from(scenario, seed, network, paced, plugins)
-        folder = new_folder(out, plan.name)
-        with progress_display(plan.name, len(plan.members), plan.protocol.unit) as show:
-            result, _ = run_plan(plan, replace(options, on_progress=show), folder)
-    if as_json:
-        print(result.to_json())
-    else:
-        print_result(result)
+    options = Options(runtime, broker, _hosts(hosts), launch, real_time=watch or pace is not None)
+    if not watch and (bind != "127.0.0.1" or port or linger):
+        raise InputError("--bind, --port and --linger set up the viewer", hint="Add --watch.")
+    with contextlib.ExitStack() as stack:
+        # With --json, a plug-in's print must not reach standard output.
+        with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
+            paced = [*(settings or ()), *([f"timing.pace={pace}"] if pace else ())]
+            plan = plan_from(scenario, seed, network, paced, plugins)
+            folder = new_folder(out, plan.name)
+            try:
+                server = stack.enter_context(serving(folder, bind, port, browser=browser)) if watch else None
+            except EnvironmentFailure:
+                if out is None:
+                    folder.rmdir()
+                raise
+            if server:
+                print(f"viewer: {server.url}", file=sys.stderr, flush=True)
+            with progress_display(plan.name, len(plan.members), plan.protocol.unit) as show:
+                result, by_keyboard = run_plan(plan, replace(options, on_progress=show), folder)
+        if as_json:
+            print(result.to_json())
+        else:
+            print_result(result)
+        if server and not by_keyboard and (sys.stdout.isatty() if linger is None else linger):
+            sys.stdout.flush()
+            print(f"The viewer stays at {server.url} until Ctrl-C.", file=sys.stderr, flush=True)
+            server.until_interrupted()
     raise typer.Exit(result.exit_code)
 
 

@@ -1,0 +1,125 @@
+"""A digest and a result in the shape that the page reads."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from msgspec import Struct
+
+from meshswarm.coordinator.result import Best, Check, Messages, Result
+from meshswarm.views.digest import Band, Digest, Failure, Header
+from meshswarm.views.passages import Passage
+from meshswarm.views.series import Point, dense
+
+_MAX_ROWS = 200
+_MAX_TEXT = 2000
+
+
+class Cast(Struct):
+    """What never changes during a run. Lists keep an order that JavaScript's objects would not."""
+
+    scenario: str
+    protocol: str
+    runtime: str
+    seed: int
+    objective: str
+    unit: str
+    length_unit: str
+    nodes: list[tuple[str, float, float]]
+    agents: list[tuple[str, str]]
+    checks: list[tuple[str, str]]
+
+
+class Ending(Struct):
+    """The part of the result that is shown."""
+
+    status: str
+    verdict: str
+    value: float | None
+    gap: float | None
+    checks: list[Check]
+    messages: Messages
+    figures: list[tuple[str, Any]]
+    warnings: list[str]
+    version: str
+
+
+class Overview(Struct):
+    live: bool
+    reading: bool
+    """The journal is longer than what has been read of it so far."""
+    end: float
+    size: int
+    values: list[Point]
+    values_thinned: bool
+    best: Best | None
+    bin_width: float
+    sent: list[tuple[str, list[int]]]
+    lost: list[int]
+    faults: list[Band]
+    faults_left_out: int
+    failures: list[Failure]
+    passages: list[tuple[int, float, float, int]]
+    """The number, start, end and size of each passage that the page can have."""
+    ending: Ending | None
+
+
+def cast(header: Header) -> Cast:
+    return Cast(
+        scenario=header.scenario,
+        protocol=header.protocol,
+        runtime=header.runtime,
+        seed=header.seed,
+        objective=header.objective,
+        unit=header.unit,
+        length_unit=header.length_unit,
+        nodes=[(node, x, y) for node, (x, y) in header.nodes.items()],
+        agents=list(header.agents.items()),
+        checks=list(header.checks.items()),
+    )
+
+
+def overview(
+    digest: Digest,
+    passages: Sequence[Passage],
+    result: Result | None,
+    *,
+    live: bool = False,
+    reading: bool = False,
+) -> Overview:
+    best = Best(*digest.best) if digest.best else None  # type: ignore[arg-type]
+    return Overview(
+        live=live,
+        reading=reading,
+        end=digest.end,
+        size=digest.size,
+        values=digest.values.points,
+        values_thinned=digest.values.thinned,
+        best=result.best if result else best,
+        bin_width=digest.traffic.width,
+        sent=[(kind, dense(counts)) for kind, counts in digest.traffic.sent.items()],
+        lost=dense(digest.traffic.lost),
+        faults=list(digest.faults.values()),
+        faults_left_out=digest.faults_left_out,
+        failures=digest.failures,
+        passages=[(passage.number, passage.start, passage.end, passage.size) for passage in passages],
+        ending=_ending(result) if result else None,
+    )
+
+
+def _ending(result: Result) -> Ending:
+    figures = [
+        (name, value[:_MAX_TEXT] if isinstance(value, str) else value)
+        for name, value in (*result.metrics.items(), *result.derived.items())
+        if isinstance(value, int | float | str)
+    ]
+    return Ending(
+        status=result.status,
+        verdict=result.verdict,
+        value=result.value,
+        gap=result.gap,
+        checks=result.checks,
+        messages=result.messages,
+        figures=figures[:_MAX_ROWS],
+        warnings=[warning[:_MAX_TEXT] for warning in result.warnings[:_MAX_ROWS]],
+        version=result.version,
+    )

@@ -1,0 +1,55 @@
+"""`report.html`: the viewer and a run in one file."""
+
+import gzip
+from base64 import b64encode
+from pathlib import Path
+
+import msgspec
+
+from meshswarm.coordinator.folder import write_whole
+from meshswarm.coordinator.result import Result
+from meshswarm.errors import InputError
+from meshswarm.views.digest import Digest
+from meshswarm.views.overview import cast, overview
+from meshswarm.views.page import page
+from meshswarm.views.passages import Passage, by_importance
+
+MAX_PASSAGES = 160
+MAX_PASSAGE_TEXT = 9_000_000
+"""Characters of packed passages. A mail's encoding adds a third, and the whole still stays under 15 MB."""
+
+
+class _Embedded(msgspec.Struct):
+    """Every string is gzip in base 64, so no text of a user's stands in the page's markup."""
+
+    cast: str
+    overview: str
+    passages: dict[int, str]
+
+
+def write_report(folder: Path, result: Result | None) -> Path:
+    """`result` is `None` for a run that left none."""
+    digest = Digest(folder)
+    digest.catch_up()
+    if digest.header is None:
+        raise InputError("this journal has no first record", file=str(digest.journal))
+    failures = [check.t for check in result.checks if check.t is not None] if result else []
+    kept: list[Passage] = []
+    packed: dict[int, str] = {}
+    room = MAX_PASSAGE_TEXT
+    for passage in by_importance(digest.passages, failures + digest.moments, MAX_PASSAGES):
+        if len(text := _pack(passage.read(digest.journal))) <= room:
+            room -= len(text)
+            kept.append(passage)
+            packed[passage.number] = text
+    kept.sort(key=lambda passage: passage.number)
+    encode = msgspec.json.Encoder(enc_hook=lambda value: value.tolist()).encode
+    embedded = _Embedded(
+        _pack(encode(cast(digest.header))), _pack(encode(overview(digest, kept, result))), packed
+    )
+    write_whole(path := folder / "report.html", page(digest.header.scenario, encode(embedded).decode()))
+    return path
+
+
+def _pack(data: bytes) -> str:
+    return b64encode(gzip.compress(data, compresslevel=5, mtime=0)).decode()
