@@ -1,6 +1,8 @@
 """Where a broker is, and how to be let in."""
 
+import ipaddress
 import os
+import re
 import ssl
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,6 +12,8 @@ from urllib.parse import unquote, urlsplit
 from meshswarm.errors import InputError
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
+_HOST = re.compile(r"[\w.:%-]+")
+_LONGEST_CREDENTIAL = 65_535  # bytes, in MQTT
 
 
 @dataclass(frozen=True)
@@ -26,26 +30,42 @@ class BrokerAddress:
         """Read `mqtt://` or `mqtts://`. Credentials that the URL lacks come from the environment."""
         try:
             parts = urlsplit(url)
-            port = parts.port or _PORTS[parts.scheme]
-            if not parts.hostname or parts.scheme not in _PORTS:
+            host, port = parts.hostname or "", _PORTS[parts.scheme] if parts.port is None else parts.port
+            host.encode("idna")
+            # After a `/`, `?` or `#` in a password, its first half would be taken for the port, and shown.
+            trailing = parts.path.strip("/") or parts.query or parts.fragment
+            if trailing or not port or not _HOST.fullmatch(host) or parts.scheme not in _PORTS:
                 raise ValueError
         except (ValueError, KeyError):
             # The URL is not echoed: it may hold a password.
             raise InputError(
                 "the broker's URL is not valid", hint="Write mqtt://HOST:PORT or mqtts://HOST:PORT."
             ) from None
-        return cls(
-            host=parts.hostname,
+        address = cls(
+            host=host,
             port=port,
             tls=parts.scheme == "mqtts",
-            username=unquote(parts.username) if parts.username else _setting("MESHSWARM_USERNAME"),
-            password=unquote(parts.password) if parts.password else _setting("MESHSWARM_PASSWORD"),
+            username=_credential("MESHSWARM_USERNAME", parts.username),
+            password=_credential("MESHSWARM_PASSWORD", parts.password),
             ca_file=os.environ.get("MESHSWARM_CA_FILE") or None,
         )
+        if address.password and not address.username:
+            raise InputError(
+                "there is a password for the broker, but no user", hint="Set MESHSWARM_USERNAME."
+            )
+        _ = address.ssl_context  # a bad file is refused before a run starts
+        return address
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+    @property
+    def loopback(self) -> bool:
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host.rstrip(".").rpartition(".")[2] == "localhost"
 
     @property
     def environment(self) -> dict[str, str]:
@@ -60,15 +80,29 @@ class BrokerAddress:
         try:
             return ssl.create_default_context(cafile=self.ca_file)
         except OSError as error:
-            raise InputError(f"MESHSWARM_CA_FILE cannot be read: {error}", file=self.ca_file or "") from None
+            cause = "it holds no certificate" if isinstance(error, ssl.SSLError) else error.strerror
+            raise InputError(
+                f"MESHSWARM_CA_FILE cannot be read: {cause}",
+                hint="Name a PEM file with the certificate of the broker's authority.",
+                file=self.ca_file or "",
+            ) from None
 
 
-def _setting(name: str) -> str | None:
-    if value := os.environ.get(name):
-        return value
-    if path := os.environ.get(f"{name}_FILE"):
-        try:
-            return Path(path).read_text(encoding="utf-8-sig").rstrip("\r\n")
-        except (OSError, UnicodeError) as error:
-            raise InputError(f"{name}_FILE cannot be read: {error}", file=path) from None
-    return None
+def _credential(name: str, in_url: str | None) -> str | None:
+    """No message quotes a byte of the value, nor the file's name, where a password may be by mistake."""
+    try:
+        value = unquote(in_url) if in_url else os.environ.get(name)
+        if not value and (path := os.environ.get(f"{name}_FILE")):
+            with Path(path).open(encoding="utf-8-sig") as file:
+                value = file.read(_LONGEST_CREDENTIAL + 3).rstrip("\r\n")
+            if not value:
+                raise InputError(f"the file in {name}_FILE is empty", hint="Put the value on its first line.")
+        if value and (len(value.encode()) > _LONGEST_CREDENTIAL or "\0" in value):
+            raise UnicodeError
+    except OSError as error:
+        cause = f"the file in {name}_FILE cannot be read: {error.strerror}"
+        raise InputError(cause, hint=f"Name a readable file, or set {name} itself.") from None
+    except UnicodeError:
+        hint = f"It must be UTF-8 text of at most {_LONGEST_CREDENTIAL:,} bytes."
+        raise InputError(f"the value of {name} cannot be sent to a broker", hint=hint) from None
+    return value or None
