@@ -73,6 +73,10 @@ def wait_until(condition, what, timeout=60):
     return result
 
 
+def journal_has(folder, text):
+    return lambda: (folder / "journal.jsonl").exists() and text in (folder / "journal.jsonl").read_text()
+
+
 def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

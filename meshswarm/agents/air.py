@@ -50,7 +50,7 @@ class Air:
         if wave.hello and self._repeat is None:
             self._repeat = asyncio.get_running_loop().call_later(_REPEAT_DELAY, self._repeat_own)
         known = self.waves.get(wave.radio)
-        if wave.version % LIFE == 0 or (known is not None and known.version >= wave.version):
+        if not wave.version or (known is not None and known.version >= wave.version):
             return False
         self.waves[wave.radio] = wave
         return True

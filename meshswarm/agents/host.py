@@ -77,6 +77,10 @@ class Host:
             self._clock.close()
             link.close()
 
+    def leave(self) -> None:
+        """Stop serving, with the journal whole. The coordinator then starts these agents elsewhere."""
+        self._orders.put_nowait(None)
+
     def _receive(self, topic: str, payload: bytes) -> None:
         if (segment := self._framer.open(payload, SEGMENTS)) and segment.host == self._name:
             self._channel.receive(segment)
@@ -91,7 +95,7 @@ class Host:
         while self._channel.silence < (_COORDINATOR_TIMEOUT if self._programs else _WELCOME_TIMEOUT):
             await asyncio.sleep(1)
         log.warning("the coordinator of run %s has fallen silent", self._run)
-        self._orders.put_nowait(None)
+        self.leave()
 
     async def _obey(self) -> bool:
         while order := await self._orders.get():

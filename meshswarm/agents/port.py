@@ -111,22 +111,25 @@ class Port:
             self.site.clock.witness(t)
 
     def _impair(self, envelope: Envelope, payload: bytes) -> None:
-        site, copies, delay = self.site, 1, 0.0
+        site, echoes, lateness = self.site, [0.0], 0.0
+        damaged = False
         for effect in site.impairments.effects(envelope, self.id):
             details = {"from": envelope.sender, "effect": effect.name, "fault": effect.fault}
-            if effect.name == "dropped":
-                copies = 0
-            elif effect.name == "delayed":
-                delay += effect.seconds
+            if effect.seconds:
                 details["seconds"] = effect.seconds
+            if effect.name == "delayed":
+                lateness += effect.seconds
             elif effect.name == "duplicated":
-                copies *= 2
-            elif site.framer.open(corrupt(payload, envelope.seq), ENVELOPES) is None:
-                copies = 0
+                echoes.append(effect.seconds)
+            else:
+                # A corrupted frame meets the same checksum as any other.
+                damaged |= effect.name == "dropped" or not site.framer.open(
+                    corrupt(payload, envelope.seq), ENVELOPES
+                )
             site.recorder.add(
                 Record(site.clock.now(), "hit", self.id, envelope.kind, details, seq=envelope.seq)
             )
-        for _ in range(copies):
+        for delay in () if damaged else [lateness + echo for echo in echoes]:
             if not delay:
                 self._arrive(envelope)
             elif self._delayed >= MAX_QUEUED:

@@ -9,6 +9,9 @@ from msgspec import Struct
 
 from meshswarm.broker.envelope import Envelope
 
+_LONGEST_ECHO = 0.01
+"""A duplicate arrives up to this many seconds after its original."""
+
 
 class Rule(Struct, frozen=True, omit_defaults=True):
     """One message fault in force. `fault` is its number in the journal."""
@@ -62,8 +65,12 @@ class Impairments:
             elif rule.kind == "loss":
                 if self._lost(rule, envelope.sender, receiver, draw):
                     return [Effect("dropped", rule.fault)]
+            elif draw < rule.rate and rule.kind == "duplicate":
+                effects.append(
+                    Effect("duplicated", rule.fault, round(_LONGEST_ECHO * (1 - draw / rule.rate), 6))
+                )
             elif draw < rule.rate:
-                effects.append(Effect("duplicated" if rule.kind == "duplicate" else "corrupted", rule.fault))
+                effects.append(Effect("corrupted", rule.fault))
         return effects
 
     def _lost(self, rule: Rule, sender: str, receiver: str, draw: float) -> bool:

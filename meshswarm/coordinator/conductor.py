@@ -17,7 +17,7 @@ from meshswarm.coordinator.launchers import Launcher
 from meshswarm.coordinator.merge import Merger
 from meshswarm.coordinator.plan import Plan
 from meshswarm.coordinator.result import Status
-from meshswarm.coordinator.spool import HEAL, Spool
+from meshswarm.coordinator.spool import Spool
 from meshswarm.coordinator.swarm import Swarm
 from meshswarm.coordinator.timeline import Timeline
 from meshswarm.errors import EnvironmentFailure, InputError
@@ -61,7 +61,7 @@ class Conductor:
         self._clock = Clock(virtual=virtual)
         self._merger = Merger(self._take)
         self.fleet = Fleet(run, launcher, self._clock, self._merger, setup)
-        self._swarm = Swarm(self.fleet, plan.members, interrupted)
+        self._swarm = Swarm(self.fleet, plan.members)
         self.timeline = Timeline(plan, self.fleet, self._swarm)
         timing = scenario.timing
         self._stall = timing.stall or (10 if scenario.recovery else 2) * timing.timeout + 2 * timing.pace
@@ -72,10 +72,8 @@ class Conductor:
     async def conduct(self, hosts: int | None, spool: Spool | None, on_tick: Callable[[], None]) -> Ending:
         fleet = self.fleet
         try:
-            await fleet.connect(await fleet.launcher.start(self._run), self._swarm.silence_the_stopped)
-            await self._swarm.assemble(hosts, self.timeline.late_joiners)
             ending = Ending("interrupted")
-            if not self._interrupted():
+            if await self._assemble(hosts):
                 self.started_at = time.perf_counter()
                 self._clock.start()
                 await self.timeline.begin()
@@ -92,6 +90,23 @@ class Conductor:
             self._clock.close()
             await asyncio.sleep(0)  # lets the link say goodbye before its broker goes
             await fleet.launcher.close()
+
+    async def _assemble(self, hosts: int | None) -> bool:
+        """False if the run was interrupted first: building an image or waiting for hosts can take minutes."""
+
+        async def assemble() -> None:
+            await self.fleet.connect(
+                await self.fleet.launcher.start(self._run), self._swarm.silence_the_stopped
+            )
+            await self._swarm.assemble(hosts, self.timeline.late_joiners)
+
+        task = asyncio.create_task(assemble())
+        while not (await asyncio.wait([task], timeout=_TICK))[0]:
+            if self._interrupted() and not task.cancelling():
+                task.cancel()
+        if not task.cancelled():
+            task.result()
+        return not self._interrupted()
 
     def _take(self, records: list[Record]) -> None:
         self._judge.take(records)
@@ -161,8 +176,6 @@ class Conductor:
         self._merger.drain()
 
     def _inject(self, request: Any) -> str:
-        if isinstance(request, dict) and request.get("kind") == HEAL:
-            return f"faults healed: {self.timeline.heal_all()}"
         try:
             (fault,) = Document({}).validate(FaultList, {"faults": [request]}).faults
         except InputError as error:

@@ -102,7 +102,13 @@ class BrokerFault(Timed):
     kind: Literal["outage", "restart-broker"]
 
 
-AnyFault = Loss | Delay | Damage | Partition | AgentFault | Move | Drift | BrokerFault
+class Heal(Timed):
+    """Ends every fault that is in force."""
+
+    kind: Literal["heal"]
+
+
+AnyFault = Loss | Delay | Damage | Partition | AgentFault | Move | Drift | BrokerFault | Heal
 Fault = Annotated[AnyFault, Field(discriminator="kind")]
 
 

@@ -41,7 +41,7 @@ class Launcher(ABC):
         """End all that it started."""
 
     def default_hosts(self, agents: int) -> int:
-        return 1
+        return min(core_count(), -(-agents // _AGENTS_PER_HOST))
 
     def exited(self, host: str) -> str | None:
         """Why a launched host is gone, if it is."""
@@ -118,9 +118,6 @@ class ProcessLauncher(BrokerLauncher):
     def __init__(self, address: BrokerAddress | None, logs: Path) -> None:
         super().__init__(address, logs)
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
-
-    def default_hosts(self, agents: int) -> int:
-        return min(core_count(), -(-agents // _AGENTS_PER_HOST))
 
     async def launch(self, host: str) -> None:
         # -P keeps the working folder off the path, where a user's `random.py` would shadow the real one.

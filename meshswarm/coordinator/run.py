@@ -115,7 +115,6 @@ def _logging_to(path: Path) -> Iterator[None]:
     handler.addFilter(lambda entry: entry.thread == thread)  # another thread may hold another run
     logger = logging.getLogger("meshswarm")
     logger.addHandler(handler)
-    logger.setLevel(logger.level or logging.INFO)
     try:
         yield
     finally:

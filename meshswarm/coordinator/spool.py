@@ -14,7 +14,6 @@ from typing import Any
 from meshswarm.coordinator.folder import write_whole
 from meshswarm.errors import EnvironmentFailure, InputError
 
-HEAL = "heal"
 _MAX_REQUEST_BYTES = 100_000
 _ANSWER_TIMEOUT = 10.0
 
@@ -24,7 +23,7 @@ def is_live(folder: Path) -> bool:
 
 
 def submit_fault(folder: Path, fault: Mapping[str, Any]) -> str:
-    """Inject a fault written as in a scenario, or `{"kind": "heal"}` to end all. Returns what was done."""
+    """Inject a fault written as in a scenario, such as `{"kind": "heal"}`. Returns what was done."""
     request = folder / "live" / f"{time.time_ns()}-{secrets.token_hex(4)}.fault"
     answer = request.with_suffix(".answer")
     try:

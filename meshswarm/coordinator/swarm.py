@@ -40,9 +40,8 @@ def assignments(members: Sequence[Member]) -> dict[str, control.Assignment]:
 
 
 class Swarm:
-    def __init__(self, fleet: Fleet, members: Sequence[Member], interrupted: Callable[[], bool]) -> None:
+    def __init__(self, fleet: Fleet, members: Sequence[Member]) -> None:
         self._fleet = fleet
-        self._interrupted = interrupted
         self._assignments = assignments(members)
         self._homes: dict[str, Remote] = {}
         self._holds: Counter[str] = Counter()
@@ -67,9 +66,7 @@ class Swarm:
         else:
             names = await asyncio.gather(*(fleet.launch() for _ in range(hosts or 1)))
             await self._until(lambda: all(name in fleet.hosts for name in names))
-            ready = [fleet.hosts[name] for name in names if name in fleet.hosts]
-        if self._interrupted():
-            return
+            ready = [fleet.hosts[name] for name in names]
         for agent in absent:
             self._holds[agent] += 1
             self._stopped[agent] = None
@@ -101,7 +98,7 @@ class Swarm:
             self._mark_stopped(agent)
 
     def hold(self, agents: Iterable[str]) -> None:
-        self._holds.update(agents)
+        self._holds.update(list(agents))  # a mapping would be read as counts
 
     async def release(self, agents: Iterable[str]) -> None:
         """Take back one hold on each; those that nothing else keeps down start again."""
@@ -183,7 +180,7 @@ class Swarm:
     async def _gather(self, wanted: int | None) -> None:
         fleet, loop = self._fleet, asyncio.get_running_loop()
         count, since = 0, loop.time()
-        while not self._interrupted():
+        while True:
             if len(fleet.alive) != count:
                 count, since = len(fleet.alive), loop.time()
             if count >= wanted if wanted else count and loop.time() - since > _GATHERING_QUIET:
@@ -199,7 +196,7 @@ class Swarm:
     async def _until(self, done: Callable[[], bool]) -> None:
         fleet, loop = self._fleet, asyncio.get_running_loop()
         deadline = loop.time() + _LAUNCH_PATIENCE + len(self._assignments)
-        while not done() and not self._interrupted():
+        while not done():
             fleet.check_launches()
             for host in fleet.alive:
                 if reason := fleet.trouble(host, _LAUNCH_PATIENCE):

@@ -15,7 +15,7 @@ from meshswarm.coordinator.targets import Targets
 from meshswarm.errors import InputError
 
 # A live fault starts just after it is read, between two message arrivals, so that a replay can repeat it.
-_LIVE_DELAY = 0.0105
+_LIVE_DELAY = 0.010037
 _RESTART_SECONDS = 0.5
 
 
@@ -28,7 +28,7 @@ class Timeline:
         self._fleet = fleet
         self._targets = Targets(plan.protocol, plan.members)
         self._injector = Injector(plan.protocol, fleet, swarm)
-        self._lasting: dict[int, tuple[float, Undo]] = {}
+        self._lasting: dict[int, Undo] = {}
         self._healers: dict[int, asyncio.Task[None]] = {}
         self._tasks: dict[asyncio.Task[None], bool] = {}
         """What is still to come, and whether the run must wait for it."""
@@ -82,16 +82,6 @@ class Timeline:
         self._spawn(self._inject_after(wait, len(self.faults) - 1), fault)
         return len(self.faults) - 1
 
-    def heal_all(self) -> int:
-        """End every fault in force now. Returns how many there were."""
-        lasting = list(self._lasting.items())
-        for number, (since, _) in lasting:
-            self.faults[number] = self.faults[number].model_copy(
-                update={"duration": round(self._fleet.clock.now() - since, 6) + _LIVE_DELAY}
-            )
-            self._heal_in(_LIVE_DELAY, number)
-        return len(lasting)
-
     def raise_error(self) -> None:
         if self._error:
             raise self._error
@@ -135,13 +125,17 @@ class Timeline:
     async def _inject(self, number: int) -> None:
         fault = self.faults[number]
         self._fired.add(number)
+        if fault.kind == "heal":
+            for lasting in self._lasting:
+                self._heal_in(0, lasting)
+            return
         agents = self._targets.of(fault, number, self._fleet.holders)
         if agents == []:
             self._warnings.append(f"faults[{number}] ({fault.kind}) hit nobody: no agent held that role yet")
             return
         details = {**dump_fault(fault), "fault": number, **({"agents": agents} if agents else {})}
         self._announce("fault", fault, details)
-        self._lasting[number] = (self._fleet.clock.now(), await self._injector.apply(fault, number, agents))
+        self._lasting[number] = await self._injector.apply(fault, number, agents)
         duration = (
             _RESTART_SECONDS if fault.kind == "restart-broker" and fault.duration is None else fault.duration
         )
@@ -152,7 +146,7 @@ class Timeline:
         async def heal() -> None:
             await asyncio.sleep(seconds)
             del self._healers[number]
-            _, undo = self._lasting.pop(number)
+            undo = self._lasting.pop(number)
             self._announce("heal", self.faults[number], {"fault": number})
             await undo()
             self._mark_time(self.faults[number])
