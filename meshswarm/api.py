@@ -12,7 +12,7 @@ from meshswarm.coordinator.folder import new_folder
 from meshswarm.coordinator.plan import Plan, Source, load_plan
 from meshswarm.coordinator.result import Answer, Result
 from meshswarm.coordinator.run import Hosts, Launch, Options, Runtime, execute
-from meshswarm.errors import InputError
+from meshswarm.errors import EnvironmentFailure, InputError
 
 
 def prepare(
@@ -79,10 +79,7 @@ def run_plan(plan: Plan, options: Options, folder: Path | None) -> tuple[Result,
 
     def work() -> None:
         try:
-            result = execute(plan, options, folder)
-            if folder:
-                _publish(plan, result, folder)
-            outcome.set_result(result)
+            outcome.set_result(_execute_and_publish(plan, options, folder))
         except BaseException as error:
             outcome.set_exception(error)
 
@@ -96,10 +93,24 @@ def run_plan(plan: Plan, options: Options, folder: Path | None) -> tuple[Result,
     return outcome.result(), False
 
 
+def _execute_and_publish(plan: Plan, options: Options, folder: Path | None) -> Result:
+    try:
+        result = execute(plan, options, folder)
+    except EnvironmentFailure:
+        if folder and (folder / "result.json").exists():  # the broker or a host cut the run short
+            _publish(plan, Result.load(folder), folder)
+        raise
+    if folder:
+        _publish(plan, result, folder)
+    return result
+
+
 def _publish(plan: Plan, result: Result, folder: Path) -> None:
     from meshswarm.views.export import export_allocation
+    from meshswarm.views.report import write_report
 
     export_allocation(plan.protocol, result.allocation, folder)
+    write_report(folder, result)
 
 
 def solve(

@@ -172,9 +172,11 @@ class Digest:
             case "life":
                 self._live(record.agent, record.kind)
             case "fault":
-                self._open_band(record, _decode_data(record.data))
+                self._open_band(record, data := _decode_data(record.data))
+                standing["fault", str(data["fault"])] = self.size
             case "heal":
-                if band := self.faults.get(_decode_data(record.data)["fault"]):
+                standing.pop(("fault", str(number := _decode_data(record.data)["fault"])), None)
+                if band := self.faults.get(number):
                     band.end = t
             case "best":
                 self.best = (_decode_data(record.data)["value"], record.kind)

@@ -1,0 +1,42 @@
+// The checks. Each failure links to its moment.
+
+import { byId, fill, html, watcher } from "./dom.js";
+import { seconds } from "./format.js";
+
+const SIGNS = { fail: "✕", unknown: "?", pass: "✓", open: "○" };
+const ORDER = Object.keys(SIGNS);
+
+export class Checks {
+  #changed = watcher();
+  #run;
+
+  constructor(run) {
+    this.#run = run;
+  }
+
+  draw() {
+    const { cast, overview } = this.#run;
+    const { ending, failures } = overview;
+    if (!this.#changed(Boolean(ending), failures.length)) return;
+    const soFar = cast.checks.map(([name, detail]) => {
+      const failure = failures.find((candidate) => candidate.name === name);
+      return failure ? { ...failure, verdict: "fail" } : { name, detail, verdict: "open" };
+    });
+    const checks = (ending?.checks ?? soFar).toSorted((a, b) => ORDER.indexOf(a.verdict) - ORDER.indexOf(b.verdict));
+    const passed = checks.filter(({ verdict }) => verdict === "pass").length;
+    fill(byId("checks-note"), ending ? `${passed} of ${checks.length} passed` : `${failures.length || "none"} failed so far`);
+    fill(byId("checks"), checks.map((check) => this.#entry(check)));
+  }
+
+  #entry({ name, verdict, detail, t }) {
+    const seek = () => this.#run.player.seek(t, (event) => event.type === "check" && event.kind === name);
+    const sign = html("span", { class: `sign ${verdict}`, role: "img", "aria-label": verdict }, SIGNS[verdict]);
+    return html(
+      "details",
+      { open: verdict === "fail" || verdict === "unknown", "data-verdict": verdict },
+      html("summary", { title: detail }, sign, name),
+      t !== undefined && html("p", {}, html("button", { class: "link", click: seek }, `Go to ${seconds(t)}`)),
+      html("p", {}, detail),
+    );
+  }
+}

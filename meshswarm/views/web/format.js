@@ -1,0 +1,39 @@
+// Numbers, times and names as words.
+
+const digits = new Intl.NumberFormat("en", { maximumSignificantDigits: 5 });
+const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
+const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
+
+export const number = (value, unit = "") => `${(Math.abs(value) >= 1e4 ? whole : digits).format(value)} ${unit}`.trim();
+export const brief = (value) => (Math.abs(value) >= 1e4 ? compact : digits).format(value);
+export const seconds = (t, places = 3) => `${t.toFixed(places)} s`;
+export const percent = (share) => `${Number((100 * share).toFixed(1))}%`;
+export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+export const clip = (words, most) => (words.length > most ? `${words.slice(0, most - 1)}…` : words);
+export const capital = (words) => words.charAt(0).toUpperCase() + words.slice(1);
+export const sum = (values) => values.reduce((total, value) => total + value, 0);
+export const naturally = new Intl.Collator("en", { numeric: true }).compare;
+
+export function few(names, most = 3, count = names.length) {
+  const named = names.slice(0, most);
+  return named.join(", ") + (count > named.length ? ` and ${number(count - named.length)} more` : "");
+}
+
+/** For a band of the overview, or the data of a fault's record. */
+export function faultName({ kind, rate, agents = [], count }) {
+  const how = rate === undefined || rate === null ? "" : kind === "drift" ? ` ×${rate}` : ` ${percent(rate)}`;
+  return `${kind}${how}${agents.length ? ` of ${few(agents, 2, count)}` : ""}`;
+}
+
+/** The least and the greatest. `Math.min(...values)` overflows the stack on a long list. */
+export function extent(values) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const value of values) [low, high] = [Math.min(low, value), Math.max(high, value)];
+  return [low, high];
+}
+
+/** The least of 1, 2 or 5 times a power of ten that is at least `rough`. */
+export function roundStride(rough) {
+  const power = 10 ** Math.floor(Math.log10(rough));
+  return power * [1, 2, 5, 10].find((factor) => factor * power >= rough * (1 - 1e-9));
+}

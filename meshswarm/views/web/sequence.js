@@ -1,0 +1,193 @@
+// The sequence diagram: a lane for each agent, and a row for each event near the cursor.
+
+import { byId, fill, offer, svg, text, textWidth, tooltip, watcher } from "./dom.js";
+import { WITH_NOTES, describe } from "./events.js";
+import { clip, counted, extent, naturally, number } from "./format.js";
+import { arrowhead, box, cross, dot, legend, pauseSign, stroke } from "./symbols.js";
+
+const ROW = 22;
+const GUTTER = 62;
+const NARROWEST_LANE = 17;
+const ROWS_AHEAD = 3;
+/** The lane of every agent that has none of its own. */
+const OTHERS = Symbol("others");
+
+export class Sequence {
+  #element = byId("sequence");
+  #changed = watcher();
+  #kindsChanged = watcher();
+  #agents;
+  #run;
+
+  constructor(run) {
+    this.#run = run;
+    this.#agents = run.cast.agents.map(([id]) => id);
+    offer(byId("only-agent"), [["", "all agents"], ...this.#agents.map((id) => [id, clip(id, 40)])]);
+    legend(byId("sequence-legend"), [
+      ["message", [stroke("M-11,0h16", "ink"), arrowhead(11, 0, 1, 0, "ink")], 24],
+      ["answer", [stroke("M-11,0h16", "ink", 1.3, "3 4"), arrowhead(11, 0, 1, 0, "ink")], 24],
+      ["broadcast", [stroke("M-10,0h20", "accent"), [-10, 0, 10].map((x) => dot(x, 0, 2.3, "hollow accent"))], 26],
+      ["lost", [stroke("M-11,0h16", "bad"), cross(6, 0)], 24],
+    ]);
+    this.#listen();
+  }
+
+  draw() {
+    const { player, overview } = this.#run;
+    if (this.#kindsChanged(overview.sent.length)) {
+      const kinds = overview.sent.map(([kind]) => kind).sort(naturally);
+      offer(byId("only-kind"), [["", "all kinds"], [WITH_NOTES, "all, with notes"], ...kinds.map((kind) => [kind, kind])]);
+    }
+    const { width, height } = this.#element.getBoundingClientRect();
+    if (!this.#changed(player.events, player.record, player.chosen, width, height)) return;
+    const room = Math.max(3, Math.floor((width - GUTTER) / NARROWEST_LANE));
+    const crowded = this.#agents.length > room;
+    const pitch = (width - GUTTER - 8) / (crowded ? Math.ceil(room * 0.7) : this.#agents.length);
+    const [, widest] = extent(this.#agents.slice(-200).map((id) => textWidth(clip(id, 12))));
+    const slanted = widest > pitch - 3;
+    const top = slanted ? Math.max(widest, 30) * 0.87 + 12 : 20;
+    const rows = this.#window(Math.max(1, Math.floor((height - top) / ROW)));
+    const names = crowded ? this.#busiest(rows, Math.ceil(room * 0.7) - 1) : this.#agents;
+    const span = (width - GUTTER - (slanted ? 24 : 8)) / names.length;
+    const lanes = new Map(names.map((id, place) => [id, GUTTER + (place + 0.5) * span]));
+    fill(
+      this.#element,
+      text(GUTTER - 8, top - 6, "muted end", "time (s)"),
+      [...lanes].map(([id, x]) => this.#drawLane(id, x, top, height, slanted)),
+      rows.map((event, place) => this.#drawRow(event, lanes, top + place * ROW, width, span)),
+      !rows.length && text(width / 2, height / 2, "muted middle halo", "No such event near this moment"),
+    );
+    const note = `Lanes for ${number(names.length - 1)} of ${counted(this.#agents.length, "agent")}: those in these rows come first.`;
+    fill(byId("sequence-note"), crowded && note);
+  }
+
+  #window(count) {
+    const { events, record, moving } = this.#run.player;
+    const passed = events.findLastIndex(({ key }) => key <= record.key) + 1;
+    const last = Math.min(events.length, Math.max(count, passed + (moving ? 0 : Math.min(ROWS_AHEAD, count - 1))));
+    return events.slice(Math.max(0, last - count), last);
+  }
+
+  #busiest(rows, count) {
+    const latestFirst = rows.toReversed();
+    const involved = [
+      this.#run.player.filter.agent,
+      ...latestFirst.flatMap(({ agent, to }) => [agent, to?.[0]]),
+      ...latestFirst.flatMap(({ to }) => to?.slice(0, count) ?? []),
+      ...this.#agents.slice(0, count),
+    ];
+    const shown = new Set([...new Set(involved)].filter(Boolean).slice(0, count));
+    return [...this.#agents.filter((id) => shown.has(id)), OTHERS];
+  }
+
+  #drawLane(id, x, top, height, slanted) {
+    const name = id === OTHERS ? "others" : id;
+    const placing = slanted ? { transform: `translate(${x + 2},${top - 4}) rotate(-60)` } : { x, y: top - 6 };
+    const classes = `lane ${id === OTHERS ? "muted" : "ink"} ${slanted ? "" : "middle"}`;
+    return [
+      svg("line", { x1: x, x2: x, y1: top, y2: height, class: "grid" }),
+      svg("g", {}, tooltip(name), svg("text", { ...placing, class: classes }, clip(name, 12))),
+    ];
+  }
+
+  #drawRow(event, lanes, top, width, span) {
+    const { player } = this.#run;
+    const y = top + ROW - 6;
+    const laneOf = (id) => lanes.get(id) ?? lanes.get(OTHERS) ?? GUTTER;
+    const label = (x, rightward, classes, words) => {
+      const length = textWidth(words);
+      const left = Math.max(GUTTER, Math.min(width - length - 2, rightward ? x + 7 : x - 7 - length));
+      return text(left, event.type === "send" ? y - 5 : y - 1, `halo ${classes}`, words);
+    };
+    const idle = [...lanes].filter(([id]) => event.state.down.has(id) || event.state.paused.has(id));
+    const classes = [
+      `row ${event.type}`,
+      event.key === player.chosen?.key ? "chosen" : "",
+      event.key > player.record.key ? "later" : "",
+    ];
+    return svg(
+      "g",
+      { class: classes.join(" "), "data-key": event.key },
+      idle.map(([, x]) => box(x - Math.min(5, span / 3), top, 2 * Math.min(5, span / 3), ROW, "tint bad")),
+      text(GUTTER - 8, y - 1, "muted end", event.t.toFixed(event.t < 100 ? 4 : event.t < 1000 ? 3 : 1)),
+      event.type === "send" ? this.#drawMessage(event, lanes, laneOf, y, label) : drawEvent(event, laneOf, y, width, label),
+      box(0, top, width, ROW, "target"),
+    );
+  }
+
+  #drawMessage(message, lanes, laneOf, y, label) {
+    const { lost, doubled } = this.#run.journal.fate(message);
+    const from = laneOf(message.agent);
+    const dash = message.ask < 0 ? "3 4" : undefined;
+    const receivers = message.to ?? this.#agents.filter((id) => id !== message.agent && !message.state.down.has(id));
+    const single = message.to?.length === 1;
+    const remarks = [
+      message.repeat && "again",
+      doubled.size && single && "doubled",
+      lost.size && (single ? "lost" : `${number(lost.size)} of ${number(receivers.length)} lost`),
+    ];
+    const words = [clip(message.kind, 28), ...remarks.filter(Boolean)].join(" · ");
+    if (single) {
+      const to = laneOf(receivers[0]);
+      const heading = to >= from ? 1 : -1;
+      const [colour, stop] = lost.size ? ["bad", from + 0.75 * (to - from)] : ["ink", to];
+      return [
+        stroke(`M${from},${y}H${stop - (lost.size ? 0 : 5 * heading)}`, colour, 1.3, dash),
+        dot(from, y, 2.5, `fill ${colour}`),
+        lost.size ? cross(stop, y) : arrowhead(to, y, heading, 0, colour),
+        label(from, heading > 0, colour, words),
+      ];
+    }
+    // In the lane of the others, one loss shows.
+    const ends = new Map(receivers.map((id) => [laneOf(id), false]));
+    for (const id of lost.keys()) ends.set(laneOf(id), true);
+    const [left, right] = extent([from, ...ends.keys()]);
+    const colour = message.to ? "ink" : "accent";
+    const arrival = (x) => (message.to ? arrowhead(x, y, x - from || 1, 0, colour) : dot(x, y, 2.3, "hollow accent"));
+    return [
+      stroke(`M${left},${y}H${right}`, colour, 1.3, dash),
+      label(from, right - from >= from - left, colour, words),
+      [...ends].map(([x, dropped]) => (dropped ? cross(x, y, 3.5) : arrival(x))),
+      dot(from, y, 4, `fill ${colour}`),
+    ];
+  }
+
+  #listen() {
+    const { player } = this.#run;
+    const element = this.#element;
+    byId("only-agent").onchange = byId("only-kind").onchange = () => {
+      player.filter = { agent: byId("only-agent").value, kind: byId("only-kind").value };
+      player.refresh();
+    };
+    element.onpointerdown = ({ target }) => {
+      const key = Number(target.closest("[data-key]")?.dataset.key);
+      const event = player.events.find((candidate) => candidate.key === key);
+      if (event) player.choose(event);
+    };
+    element.onkeydown = (event) => {
+      if (event.key !== "ArrowUp" && event.key !== "ArrowDown") return;
+      event.preventDefault();
+      player.step(event.key === "ArrowUp" ? -1 : 1);
+    };
+    element.onwheel = (event) => {
+      if (document.activeElement !== element || !event.deltaY) return;
+      event.preventDefault();
+      player.step(Math.sign(event.deltaY));
+    };
+  }
+}
+
+function drawEvent(event, laneOf, y, width, label) {
+  const words = clip(describe(event), 64);
+  const good = event.type === "heal" || ["start", "resume"].includes(event.kind);
+  const colour = event.type === "role" || event.type === "note" ? "muted" : good ? "pass" : "bad";
+  if (!event.agent) {
+    return [box(GUTTER, y - ROW + 8, width - GUTTER, ROW - 4, `tint ${colour}`), text(GUTTER + 6, y - 1, `name ${colour}`, words)];
+  }
+  const [x, middle] = [laneOf(event.agent), y - 5];
+  let mark = dot(x, middle, 3.5, `fill ${colour}`);
+  if (event.type === "role") mark = svg("circle", { cx: x, cy: middle, r: 4.5, class: "stroke ink", "stroke-width": 2 });
+  else if (colour === "bad") mark = event.kind === "pause" ? pauseSign(x, middle) : cross(x, middle);
+  const rightward = x < width * 0.6;
+  return [mark, label(x + (rightward ? 2 : -2), rightward, colour, words)];
+}
