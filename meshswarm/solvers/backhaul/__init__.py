@@ -13,7 +13,7 @@ Everything here is deterministic and needs only the standard library.
 
 from meshswarm.solvers.backhaul.allocation import make_grant, max_min_allocation, split_frame
 from meshswarm.solvers.backhaul.bounds import best_ratio, fluid_ratio_bound, max_min_ratio
-from meshswarm.solvers.backhaul.metrics import Delivery, deliver, link_slots
+from meshswarm.solvers.backhaul.metrics import Delivery, deliver, jain_index, link_slots
 from meshswarm.solvers.backhaul.model import (
     NO_PARENT,
     Backhaul,
@@ -52,6 +52,7 @@ __all__ = [
     "dof_shortage",
     "duties",
     "fluid_ratio_bound",
+    "jain_index",
     "least_dofs",
     "link_slots",
     "make_grant",

@@ -56,9 +56,13 @@ def deliver(
         levels = _water_levels(tree, demands, slots)
         per_node = [level * demand for level, demand in zip(levels, demands, strict=True)]
     ratios = [per_node[node] / demands[node] if demands[node] else Fraction(1) for node in tree.stations]
+    return Delivery(tuple(per_node), int(sum(per_node)), min(ratios, default=Fraction(1)), jain_index(ratios))
+
+
+def jain_index(ratios: Sequence[Fraction]) -> float:
+    """The squared mean over the mean square: 1 if all are equal, and 1/n if one of n has everything."""
     squares = sum(ratio * ratio for ratio in ratios)
-    jain = float(sum(ratios) ** 2 / (len(ratios) * squares)) if squares else 1.0
-    return Delivery(tuple(per_node), int(sum(per_node)), min(ratios, default=Fraction(1)), jain)
+    return float(sum(ratios) ** 2 / (len(ratios) * squares)) if squares else 1.0
 
 
 def _water_levels(tree: Tree, demands: Sequence[int], slots: Sequence[int]) -> list[Fraction]:

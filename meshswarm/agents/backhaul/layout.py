@@ -1,0 +1,136 @@
+"""The true geometry of a backhaul, and the defaults that follow from it. No agent sees this."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from statistics import median
+
+from meshswarm.agents.backhaul.settings import MAX_DOFS, MAX_LINKS, MAX_NODES, BackhaulSettings
+from meshswarm.errors import InputError
+from meshswarm.network.reach import adjacency, connecting_range, disk_adjacency, islands
+from meshswarm.network.topology import Network
+from meshswarm.solvers.backhaul.routing import layers
+
+_INTERFERENCE_FACTOR = 3
+_NAMES_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Nodes are numbered as in the network. Every neighbour is also an interferer."""
+
+    base: int
+    neighbours: Sequence[Sequence[int]]
+    interferers: tuple[tuple[int, ...], ...]
+    dofs: tuple[int, ...]
+
+    def reachable(self, absent: Collection[int], cuts: Sequence[Collection[int]] = ()) -> list[int]:
+        """The nodes with a path to the base station that avoids `absent` and leaves or enters no cut."""
+        if self.base in absent:
+            return []
+        usable = [
+            {
+                peer
+                for peer in peers
+                if peer not in absent and all((node in cut) == (peer in cut) for cut in cuts)
+            }
+            for node, peers in enumerate(self.neighbours)
+        ]
+        return sorted(node for layer in layers(usable, self.base) for node in layer)
+
+
+def layout_of(network: Network, settings: BackhaulSettings) -> Layout:
+    """`settings` must be resolved."""
+    assert settings.base is not None and settings.interference_range is not None
+    neighbours = _neighbours(network, settings.range)
+    in_range = disk_adjacency(network.points, settings.interference_range)
+    interferers = tuple(tuple(sorted({*near, *far})) for near, far in zip(neighbours, in_range, strict=True))
+    dofs = tuple(min(node.dofs or settings.dofs, MAX_DOFS) for node in network.nodes)
+    return Layout(network.index[settings.base], neighbours, interferers, dofs)
+
+
+def with_geometry(network: Network, settings: BackhaulSettings) -> BackhaulSettings:
+    """Fill in the base station and the ranges, and refuse a network that they do not connect."""
+    _check_size(network)
+    reach = settings.range or (connecting_range(network) if network.links is None else None)
+    neighbours = _neighbours(network, reach)
+    if (links := sum(map(len, neighbours)) // 2) > MAX_LINKS:
+        hint = "Lower `protocol.range`, or choose a part with `network.count`."
+        raise InputError(
+            f"{links:,} links are past backhaul's limit of {MAX_LINKS:,}", hint=hint, key=("network",)
+        )
+    if settings.base is None:
+        base = _natural_base(network, neighbours)
+    else:
+        base = network.require(settings.base, ("protocol", "base"))
+    _check_connected(network, neighbours, base, reach)
+    interference = settings.interference_range or round(
+        _INTERFERENCE_FACTOR * (reach or _median_link(network)), 12
+    )
+    if network.links is None and reach and interference < reach:
+        raise InputError(
+            f"the interference range, {interference:g}, is less than the transmission range, {reach:g}",
+            hint="A radio disturbs at least those that can decode it; the paper takes three times as far.",
+            key=("protocol", "interference_range"),
+        )
+    derived = {"base": network.ids[base], "range": reach, "interference_range": interference or reach}
+    return settings.model_copy(update=derived)
+
+
+def some_names(names: Sequence[str]) -> str:
+    more = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+
+
+def _neighbours(network: Network, reach: float | None) -> list[list[int]]:
+    return adjacency(network, [min(reach or math.inf, node.max_range or math.inf) for node in network.nodes])
+
+
+def _check_size(network: Network) -> None:
+    if len(network.nodes) > MAX_NODES:
+        cause = f"{len(network.nodes):,} nodes are past backhaul's limit of {MAX_NODES:,}"
+        raise InputError(cause, hint="Choose a part with `network.count`.", key=("network",))
+    if len(network.nodes) < 2:
+        cause = "a backhaul needs a base station and at least one subscriber station"
+        raise InputError(cause, hint="Add a node.", key=("network",))
+
+
+def _natural_base(network: Network, neighbours: Sequence[Sequence[int]]) -> int:
+    if network.points[0] == (0, 0):
+        return 0
+    linked = [set(peers) for peers in neighbours]
+
+    def total_hops(node: int) -> int:
+        seen, layer, total = {node}, {node}, 0
+        while layer := set().union(*(linked[inner] for inner in layer)) - seen:
+            total += len(island) - len(seen)
+            seen |= layer
+        return total
+
+    island = islands(neighbours)[0]
+    return min(island, key=total_hops)
+
+
+def _median_link(network: Network) -> float:
+    """To four digits. Links within one site have no length, and say nothing about range."""
+    lengths = [length for link in network.links or () if (length := network.distance(*link))]
+    return float(f"{median(lengths):.4g}") if lengths else 1.0
+
+
+def _check_connected(
+    network: Network, neighbours: Sequence[Sequence[int]], base: int, reach: float | None
+) -> None:
+    reached = set(next(island for island in islands(neighbours) if base in island))
+    if not (lost := [name for node, name in enumerate(network.ids) if node not in reached]):
+        return
+    cause = f"{some_names(lost)} cannot reach the base station {network.ids[base]}"
+    needed = connecting_range(network)
+    if network.links is not None:
+        hint = (
+            f"Set `network.island: largest`. Without listed links, a range of {needed:g} would connect them."
+        )
+        raise InputError(f"{cause} over the listed links", hint=hint, key=("network",))
+    short = [node.id for node in network.nodes if node.max_range and node.max_range < needed]
+    also = f", if the `max_range` of {some_names(short)} allowed it" if short else ""
+    hint = f"A range of {needed:g} would connect them{also}."
+    raise InputError(f"{cause} at range {reach:g}", hint=hint, key=("protocol", "range"))

@@ -1,0 +1,71 @@
+"""Draws a backhaul for the viewer: the tree on the map, and the frame as a slot chart."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+from meshswarm.agents.backhaul.service import DIRECTIONS, Service
+from meshswarm.agents.scene import Bar, Glyph, Line, Scene
+
+MAX_BARS = 2000
+
+
+def draw(
+    ids: Sequence[str], base: int, service: Service | None, lost: Collection[str], down: Collection[str]
+) -> Scene:
+    """`service` is the last grant that was in force. The `lost` have given up their part of it since."""
+    glyphs = {name: Glyph("unserved", 0.0) for name in ids if name not in down}
+    if ids[base] not in down:
+        glyphs[ids[base]] = Glyph("base station", 1.0)
+    if service is None:
+        return Scene(glyphs, caption="No grant yet")
+    live = {node for node, name in enumerate(ids) if name not in lost and name not in down}
+    parents = {child: parent for child, parent in service.parents.items() if {child, parent} <= live}
+    relays = set(parents.values())
+    for node in parents:
+        served = (
+            f"{direction} {float(service.delivered[direction][node]):.3g} of {service.demands[direction][node]}"
+            for direction in DIRECTIONS
+            if service.demands[direction][node]
+        )
+        group = "relay" if node in relays else "leaf"
+        glyphs[ids[node]] = Glyph(group, round(float(service.satisfaction(node)), 3), label=", ".join(served))
+    active = [
+        [
+            [
+                child
+                for link in slot.links
+                for child, parent in (link, link[::-1])
+                if parents.get(child) == parent
+            ]
+            for slot in subframe
+        ]
+        for subframe in (service.frame.uplink, service.frame.downlink)
+    ]
+    load = Counter(child for subframe in active for slot in subframe for child in slot)
+    most = max(load.values(), default=1)
+    lines = [
+        Line(ids[child], ids[parent], "tree link", round(load[child] / most, 3), True, f"{load[child]} slots")
+        for child, parent in parents.items()
+    ]
+    shown = longest = max(map(len, active))
+    while len(bars := _bars(ids, [subframe[:shown] for subframe in active])) > MAX_BARS:
+        shown //= 2
+    axis = "slot" if shown == longest else f"slot (the first {shown} of each subframe)"
+    caption = f"Size: share of its demand that a station gets. Width: a link's slots per frame, up to {most}"
+    return Scene(glyphs, lines, caption, bars, axis)
+
+
+def _bars(ids: Sequence[str], subframes: Sequence[Sequence[Sequence[int]]]) -> list[Bar]:
+    """A row for each link, named for its lower end, with runs of slots merged. The downlink follows the uplink."""
+    rows: dict[int, list[Bar]] = {}
+    position = 0
+    for direction, subframe in zip(DIRECTIONS, subframes, strict=True):
+        for slot in subframe:
+            for child in slot:
+                row = rows.setdefault(child, [])
+                if row and row[-1].group == direction and row[-1].start + row[-1].length == position:
+                    row[-1].length += 1
+                else:
+                    row.append(Bar(ids[child], position, 1, direction))
+            position += 1
+    return [bar for child in sorted(rows) for bar in rows[child]]
