@@ -1,18 +1,21 @@
 """`meshswarm host`."""
 
+import asyncio
 import logging
 import re
 import secrets
+import signal
 import socket
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from meshswarm.agents.lobby import serve_runs
+from meshswarm.agents.lobby import Lobby
 from meshswarm.agents.registry import load_plugin
 from meshswarm.broker.address import BrokerAddress
 from meshswarm.broker.mqtt import MqttConnector, run_on_real_time
+from meshswarm.errors import InputError
 
 
 def host(
@@ -22,14 +25,42 @@ def host(
     ] = None,
     once: Annotated[bool, typer.Option("--once", help="Exit after one run.")] = False,
     wait: Annotated[
-        float, typer.Option(metavar="SECONDS", help="Wait this long for the broker to come up.")
+        float, typer.Option(metavar="SECONDS", help="Wait this long for the broker to come up; inf for ever.")
     ] = 0,
+    ready_file: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Keep this empty file while connected, for a health check."),
+    ] = None,
 ) -> None:
     """Join a broker and run the agents assigned here, for one `run --launch external` after another."""
+    if not wait >= 0:
+        raise InputError(f"{wait:g} is not a time to wait", hint="Give --wait 0 or more seconds.")
     logging.basicConfig(format="%(asctime)s %(message)s", level=logging.INFO)
     connector = MqttConnector(BrokerAddress.parse(broker))
     for plugin in plugins or ():
         load_plugin(plugin)
     # Neither a machine's name nor a process id is unique among containers.
     machine = re.sub(r"[^A-Za-z0-9-]", "-", socket.gethostname())[:24]
-    run_on_real_time(serve_runs(connector, f"{machine}-{secrets.token_hex(3)}", once=once, wait=wait))
+    lobby = Lobby(connector, f"{machine}-{secrets.token_hex(3)}", ready_file)
+    if run_on_real_time(_serve_until_signalled(lobby, once, wait)) == signal.SIGINT:
+        raise KeyboardInterrupt
+
+
+async def _serve_until_signalled(lobby: Lobby, once: bool, wait: float) -> int | None:
+    """The first signal closes the lobby in good order, and is returned. A second one ends it at once."""
+    loop, received = asyncio.get_running_loop(), None
+
+    def close(number: int, _frame: object) -> None:
+        nonlocal received
+        if received:
+            raise KeyboardInterrupt
+        received = number
+        loop.call_soon_threadsafe(lobby.close)
+
+    earlier = {number: signal.signal(number, close) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        await lobby.serve(once=once, wait=wait)
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+    return received

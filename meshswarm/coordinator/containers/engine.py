@@ -17,7 +17,7 @@ RUN_LABEL = "meshswarm.run"
 CALLS_AT_ONCE = 8
 
 _SUBNET_ATTEMPTS = 5
-_GONE_OR_STOPPED = (404, 409)
+_GONE_OR_GOING = (404, 409)
 
 
 @contextlib.contextmanager
@@ -137,20 +137,23 @@ class Engine:
         return int(bindings[0]["HostPort"])
 
     def kill(self, container: str) -> None:
-        with _unless_dead():
+        with self._unless_dead(container):
             self.api.kill(container)
 
     def pause(self, container: str, paused: bool) -> None:
-        with _unless_dead():
-            (self.api.pause if paused else self.api.unpause)(container)
+        with self._unless_dead(container):
+            if self.api.inspect_container(container)["State"]["Paused"] != paused:
+                (self.api.pause if paused else self.api.unpause)(container)
 
     def unplug(self, container: str) -> None:
-        with _unless_dead():
-            self.api.disconnect_container_from_network(container, self._network)
+        with self._unless_dead(container):
+            if self._plugged_in(container):
+                self.api.disconnect_container_from_network(container, self._network)
 
     def plug_in(self, container: str, address: str) -> None:
-        with _unless_dead():
-            self.api.connect_container_to_network(container, self._network, ipv4_address=address)
+        with self._unless_dead(container):
+            if not self._plugged_in(container):
+                self.api.connect_container_to_network(container, self._network, ipv4_address=address)
 
     def living(self) -> set[str]:
         return {container["Id"] for container in self.api.containers(filters=self._mine)}
@@ -174,8 +177,11 @@ class Engine:
             return b""
 
     def remove(self, container: str) -> None:
-        with _unless_dead():
+        try:
             self.api.remove_container(container, force=True, v=True)
+        except APIError as error:
+            if error.status_code not in _GONE_OR_GOING:
+                raise
 
     def sweep(self) -> int:
         """Remove all that is left of the run. Returns how many containers and networks that was."""
@@ -188,12 +194,14 @@ class Engine:
                 self.api.remove_network(network["Id"])
         return len(containers) + len(networks)
 
+    def _plugged_in(self, container: str) -> bool:
+        return self._network in self.api.inspect_container(container)["NetworkSettings"]["Networks"]
 
-@contextlib.contextmanager
-def _unless_dead() -> Iterator[None]:
-    """A container may die at any moment, and the launcher will hear of that anyway."""
-    try:
-        yield
-    except APIError as error:
-        if error.status_code not in _GONE_OR_STOPPED:
-            raise
+    @contextlib.contextmanager
+    def _unless_dead(self, container: str) -> Iterator[None]:
+        """A container may die at any moment, and the launcher will hear of that anyway."""
+        try:
+            yield
+        except APIError:
+            if container in self.living():
+                raise

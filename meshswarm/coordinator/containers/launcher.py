@@ -21,10 +21,8 @@ from meshswarm.broker.mqtt import MqttConnector
 from meshswarm.coordinator.containers.engine import CALLS_AT_ONCE, RUN_LABEL, Engine, explained
 from meshswarm.coordinator.containers.image import chosen_image, image_name
 from meshswarm.coordinator.launchers import Launcher
-from meshswarm.coordinator.workers import core_count
 from meshswarm.errors import EnvironmentFailure
 
-_AGENTS_PER_HOST = 40
 _MQTT_PORT = 1883
 _BROKER_TIMEOUT = 30.0
 _POLL = 0.25
@@ -61,9 +59,6 @@ class DockerLauncher(Launcher):
         self._launching = asyncio.Semaphore(CALLS_AT_ONCE // 2)  # faults must not queue behind launches
         self._janitor: subprocess.Popen[bytes] | None = None
         self._watcher: asyncio.Task[None] | None = None
-
-    def default_hosts(self, agents: int) -> int:
-        return min(core_count(), -(-agents // _AGENTS_PER_HOST))
 
     async def start(self, run: str) -> Connector:
         self._run = run
@@ -233,7 +228,8 @@ class DockerLauncher(Launcher):
             living = await self._call("list the containers", self._engine.living)
             for name, container in running.items():
                 if container.id not in living:
-                    container.ended = await self._call(f"remove {name}", self._retire, name, container.id)
+                    async with container.busy:  # whoever is killing it must hear of that first
+                        container.ended = await self._call(f"remove {name}", self._retire, name, container.id)
 
     def _retire(self, name: str, container: str) -> str:
         """Keep a container's output, remove it, and return why it had ended."""
