@@ -141,6 +141,6 @@ def solve_plan(plan: Plan) -> Answer:
         allocation=solution.allocation,
         metrics=solution.metrics,
         derived=plan.derived,
-        warnings=list(plan.warnings),
+        warnings=[*plan.warnings, *solution.warnings],
         extra=solution.extra,
     )

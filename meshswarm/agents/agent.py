@@ -200,6 +200,7 @@ class Agent(Generic[B]):
 
     def _rebrief(self, assignment: Assignment) -> None:
         self.brief = self._read_brief(assignment)
+        self.port.on_retune()
         self.on_new_brief()
 
     def _leave(self) -> None:

@@ -181,6 +181,9 @@ class Host:
             await port.link.subscribe(port.air.topics)
             port.air.hello()
             port.scheduler.dispatch(agent._rebrief, assignment)
+            self._channel.send(
+                control.Ready(0)
+            )  # it may now be in range of a dead radio, whose silence it missed
 
     def _halt(self) -> None:
         for port in self._ports.values():

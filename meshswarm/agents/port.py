@@ -29,6 +29,7 @@ class Port:
         self.air = Air(site, assignment, self._publish)
         self.on_envelope: Callable[[Envelope], None] = lambda envelope: None
         self.on_wave: Callable[[Wave], None] = lambda wave: None
+        self.on_retune: Callable[[], None] = lambda: None
         self._seq = assignment.incarnation * LIFE
         self._tally = site.recorder.tally
         self._delayed = 0

@@ -54,6 +54,7 @@ class Solution:
     metrics: dict[str, Any] = field(default_factory=dict)
     extra: dict[str, Any] = field(default_factory=dict)
     """More keys for the top level of the answer, such as `schedule`."""
+    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ class Radio(Generic[E]):
         self._on_change = on_change
         self._waves: dict[str, Wave] = {}
         agent.port.on_wave = self._sense
+        agent.port.on_retune = self._forget_the_distant
 
     def emit(self, emission: E) -> None:
         self._air.emit(emission)
@@ -62,6 +63,11 @@ class Radio(Generic[E]):
             return not missing
 
         await self.until(all_heard, what="a first emission", whom=missing)
+
+    def _forget_the_distant(self) -> None:
+        for radio in [radio for radio in self._waves if radio not in self._air.waves]:
+            del self._waves[radio]
+            self.heard.pop(radio, None)
 
     def _sense(self, wave: Wave) -> None:
         self._waves[wave.radio] = wave

@@ -61,8 +61,8 @@ class Conductor:
         self._clock = Clock(virtual=virtual)
         self._merger = Merger(self._take)
         self.fleet = Fleet(run, launcher, self._clock, self._merger, setup)
-        self._swarm = Swarm(self.fleet, plan.members)
-        self.timeline = Timeline(plan, self.fleet, self._swarm)
+        self.swarm = Swarm(self.fleet, plan.members)
+        self.timeline = Timeline(plan, self.fleet, self.swarm)
         timing = scenario.timing
         self._stall = timing.stall or (10 if scenario.recovery else 2) * timing.timeout + 2 * timing.pace
         self._settling = SETTLING_TIMEOUTS * timing.timeout
@@ -77,7 +77,7 @@ class Conductor:
                 self.started_at = time.perf_counter()
                 self._clock.start()
                 await self.timeline.begin()
-                self._swarm.start()
+                self.swarm.start()
                 try:
                     ending = await self._watch(spool, on_tick)
                 except EnvironmentFailure as failure:
@@ -96,9 +96,9 @@ class Conductor:
 
         async def assemble() -> None:
             await self.fleet.connect(
-                await self.fleet.launcher.start(self._run), self._swarm.silence_the_stopped
+                await self.fleet.launcher.start(self._run), self.swarm.silence_the_stopped
             )
-            await self._swarm.assemble(hosts, self.timeline.late_joiners)
+            await self.swarm.assemble(hosts, self.timeline.late_joiners)
 
         task = asyncio.create_task(assemble())
         while not (await asyncio.wait([task], timeout=_TICK))[0]:
@@ -119,7 +119,7 @@ class Conductor:
             not self._judge.awake
             and not self._judge.referee.paused
             and not self.timeline.unfinished
-            and self._swarm.settled
+            and self.swarm.settled
             and (not events or self._clock.now() >= max(events) + self._settling)
         )
 
@@ -150,7 +150,7 @@ class Conductor:
             await self._tend_hosts()
             if not clock.virtual and clock.now() >= next_chores:
                 next_chores = clock.now() + 1
-                self._swarm.silence_the_stopped()
+                self.swarm.silence_the_stopped()
                 fleet.call()  # spare hosts may join at any time, and `tail` finds the run by it
             if spool:
                 spool.serve(self._inject)
@@ -171,8 +171,8 @@ class Conductor:
                     raise EnvironmentFailure(f"hosts keep dying; the last was {host.name}: {reason}")
                 if host.agents:
                     self._last_host_loss = self._clock.now()
-                await self._swarm.lose(host, reason)
-        self._swarm.rehome()
+                await self.swarm.lose(host, reason)
+        self.swarm.rehome()
         self._merger.drain()
 
     def _inject(self, request: Any) -> str:

@@ -77,17 +77,27 @@ def load_plan(
         document.set(key, value, f"--set {key}")
     if seed is not None:
         document.set("seed", seed, "--seed")
+    return plan_of(document, name)
+
+
+def plan_of(document: Document, name: str) -> Plan:
     with document.locating():
         return _prepare(document, name)
 
 
-def _prepare(document: Document, name: str) -> Plan:
+def check_shape(document: Document) -> tuple[Scenario, type[Protocol[Any]], Any]:
+    """All that can be checked without building the network. Returns the protocol's settings last."""
     if isinstance(version := document.data.get("format"), int) and version > FORMAT:
         cause = f"this is format {version}, and this release reads up to format {FORMAT}"
         raise InputError(cause, hint="Upgrade meshswarm.", key=("format",))
     scenario = document.validate(Scenario, document.data)
     protocol_type = find_protocol(scenario.protocol.name)
     settings = document.validate(protocol_type.settings_type(), scenario.protocol.settings, ("protocol",))
+    return scenario, protocol_type, settings
+
+
+def _prepare(document: Document, name: str) -> Plan:
+    scenario, protocol_type, settings = check_shape(document)
     built = build_network(scenario.network, folder=document.folder, seed=scenario.seed)
     _refuse_crowd(len(built.network.nodes))
     timing = Timing(scenario.timing.retry, scenario.timing.timeout, scenario.timing.pace)

@@ -55,6 +55,8 @@ class Seconds(Struct):
     startup: float = 0.0
     running: float = 0.0
     wall: float = 0.0
+    connecting: float = 0.0
+    """The part of `startup` from the hosts' arrival until every agent has subscribed."""
     behind: float = 0.0
     """How far the busiest host fell behind real time."""
 

@@ -159,6 +159,7 @@ class _Run:
         ended = time.perf_counter()
         started = conductor.started_at or ended
         seconds = Seconds(round(started - began, 3), self._judge.last_progress, round(ended - started, 3))
+        seconds.connecting = round(conductor.swarm.seconds_connecting, 4)
         result = self._conclude(conductor, ending, best, seconds)
         if self._folder:
             if conductor.timeline.faults != plan.scenario.faults:

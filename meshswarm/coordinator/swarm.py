@@ -1,6 +1,7 @@
 """Places agents on hosts, and starts, stops and restarts them there."""
 
 import asyncio
+import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Literal
@@ -41,6 +42,7 @@ def assignments(members: Sequence[Member]) -> dict[str, control.Assignment]:
 
 class Swarm:
     def __init__(self, fleet: Fleet, members: Sequence[Member]) -> None:
+        self.seconds_connecting = 0.0
         self._fleet = fleet
         self._assignments = assignments(members)
         self._homes: dict[str, Remote] = {}
@@ -67,6 +69,7 @@ class Swarm:
             names = await asyncio.gather(*(fleet.launch() for _ in range(hosts or 1)))
             await self._until(lambda: all(name in fleet.hosts for name in names))
             ready = [fleet.hosts[name] for name in names]
+        hosts_ready = time.perf_counter()
         for agent in absent:
             self._holds[agent] += 1
             self._stopped[agent] = None
@@ -77,6 +80,7 @@ class Swarm:
             for start in range(0, len(present), _AGENTS_PER_ORDER):
                 self._assign(host, present[start : start + _AGENTS_PER_ORDER])
         await self._until(lambda: self.settled)
+        self.seconds_connecting = time.perf_counter() - hosts_ready
 
     def start(self) -> None:
         for agent in self._stopped:

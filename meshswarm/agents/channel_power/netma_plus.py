@@ -107,11 +107,14 @@ class LocalNegotiator(AccessPoint[PlusBrief]):
         return Ack()
 
     def on_air(self, other: str) -> None:
-        life = self.radio.life(other)
-        if self._lives.setdefault(other, life) != life:
+        if (life := self.radio.life(other)) != self._lives.get(other):
             self._lives[other] = life
-            self.on_new_brief()
+            self._start_afresh()
 
     def on_new_brief(self) -> None:
+        self._lives = {other: life for other, life in self._lives.items() if other in self.brief.gains}
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
         last = self.brief.rounds + 1
         self.order.start_afresh(max(1, min(self.order.round, last - _ROUNDS_AFTER_A_CHANGE)), last)
