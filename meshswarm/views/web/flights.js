@@ -1,6 +1,6 @@
 // Messages on the map: moving while time runs, and as arrows while it stands.
 
-import { byId, fill, svg, text } from "./dom.js";
+import { byId, fill, svg, text, textWidth } from "./dom.js";
 import { clip } from "./format.js";
 import { arrowhead, cross, dot, stroke } from "./symbols.js";
 
@@ -71,7 +71,7 @@ export class Flights {
       this.#element,
       this.#frame
         ? moving.map(({ message, start }) => this.#mark(message, (now - start) / FLIGHT_MS, 0.8, moving.length < 5))
-        : this.#still.map((message, rank) => this.#mark(message, 1, rank === last ? 0.9 : 0.3, rank === last)),
+        : this.#still.map((message, rank) => this.#mark(message, 1, rank === last ? 1 : 0.4, rank === last)),
     );
   };
 
@@ -81,16 +81,35 @@ export class Flights {
     const { lost } = this.#journal.fate(message);
     const receivers = (message.to ?? [...lost.keys()]).filter((id) => this.#places.has(id) && id !== message.agent);
     const stride = Math.ceil(receivers.length / MOST_RECEIVERS);
-    let labelAt = [from.x, from.y - from.r - 20];
-    const paths = receivers.filter((_, rank) => rank % stride === 0).map((id) => {
-      const dropped = lost.has(id);
-      const { d, tip, heading } = arc(from, this.#places.get(id), Math.max(0.01, dropped ? Math.min(progress, LOST_AT) : progress));
-      const colour = dropped && progress >= LOST_AT ? "bad" : "ink";
-      if (message.to) labelAt = arc(from, this.#places.get(id), Math.min(0.5, progress)).tip;
-      const end = colour === "bad" ? cross(...tip) : arrowhead(...tip, ...heading, colour, 8);
-      return [stroke(d, colour, 1.1, message.ask < 0 ? "4 3" : undefined), end];
-    });
-    const ripples = message.to ? [] : [7, 12, 17].map((reach) => dot(from.x, from.y, from.r + reach * (progress < 1 ? 0.5 + 2 * progress : 1), "stroke ripple ink"));
-    return svg("g", { opacity, class: "flight" }, paths, ripples, named && text(labelAt[0], labelAt[1] - 4, "halo middle ink kind", clip(message.kind, 24)));
+    const ends = receivers.filter((_, rank) => rank % stride === 0).map((id) => [this.#places.get(id), lost.has(id)]);
+    const marks = message.to
+      ? ends.map(([to, dropped]) => drawPath(from, to, progress, dropped, message.ask < 0))
+      : drawBroadcast(from, progress, ends);
+    const [x, y] = message.to && ends.length ? arc(from, ends[0][0], Math.min(0.4, progress)).tip : [from.x, from.y - from.r - 24];
+    return svg("g", { opacity, class: "flight" }, marks, named && drawTag(x, y, clip(message.kind, 24)));
   }
+}
+
+function drawPath(from, to, progress, dropped, isAnswer) {
+  const { d, tip, heading } = arc(from, to, Math.max(0.01, dropped ? Math.min(progress, LOST_AT) : progress));
+  const fallen = dropped && progress >= LOST_AT;
+  const line = stroke(d, fallen ? "bad" : "ink", 1.1, isAnswer ? "4 3" : undefined);
+  return [line, fallen ? cross(...tip) : arrowhead(...tip, ...heading, "ink", 8)];
+}
+
+/** Ripples round the sender, and a stub with a cross before each agent that lost its copy. */
+function drawBroadcast(from, progress, losers) {
+  const spread = progress < 1 ? 0.5 + 2.5 * progress : 1;
+  const stubs = losers.map(([to]) => {
+    const distance = Math.hypot(from.x - to.x, from.y - to.y) || 1;
+    const before = (gap) => [to.x + ((from.x - to.x) * gap) / distance, to.y + ((from.y - to.y) * gap) / distance];
+    return [stroke(`M${before(Math.min(distance, to.r + 26))}L${before(to.r + 8)}`, "bad", 1.1), cross(...before(to.r + 8), 3)];
+  });
+  return [[8, 12, 16].map((reach) => dot(from.x, from.y, from.r + reach * spread, "stroke ripple ink")), progress >= LOST_AT && stubs];
+}
+
+function drawTag(x, y, words) {
+  const width = textWidth(words) + 10;
+  const top = Math.max(0, y - 8);
+  return [svg("rect", { x: x - width / 2, y: top, width, height: 16, rx: 8, class: "fill ink" }), text(x, top + 11.5, "middle casing", words)];
 }

@@ -44,7 +44,10 @@ export class NetworkMap {
     if (this.#marksChanged(this.#layout, state.roles, state.paused, state.faults, player.agents)) this.#drawMarks(state);
     const upTo = (player.chosen ?? player.record).key;
     const recent = player.events.filter(({ type, key }) => type === "send" && key <= upTo);
-    this.flights.show(this.#layout.places, recent.slice(player.chosen ? -1 : -STILL_MESSAGES));
+    // A run that has ended has nothing in flight.
+    const over = !player.chosen && !player.live && player.t >= player.end;
+    const still = recent.slice(player.chosen ? -1 : -STILL_MESSAGES).filter(({ to }, rank, all) => to || rank === all.length - 1);
+    this.flights.show(this.#layout.places, over ? [] : still);
     this.#drawNote(state);
   }
 
@@ -65,8 +68,8 @@ export class NetworkMap {
     fill(
       this.#markLayer,
       at(this.#run.player.agents, ({ x, y, r }) => dot(x, y, r + 9, "chosen-agent accent")),
-      [...roles.values()].map((id, rank) => !down.has(id) && at([id], ({ x, y, r }) => roleMark(x, y, 1.15 * r, rank))),
-      at(cutOff(faults), ({ x, y, r }) => cutMark(x, y, r + 6)),
+      [...roles.values()].map((id, rank) => !down.has(id) && at([id], ({ x, y, r }) => roleMark(x, y, 1.1 * r, rank))),
+      at(cutOff(faults), ({ x, y, r }) => cutMark(x, y, r + 5)),
       at(paused.keys(), ({ x, y, r }) => pauseSign(x + r + 7, y - r - 3)),
     );
   }

@@ -6,7 +6,7 @@ import { Labels } from "./labels.js";
 import { arrowhead, box, cross, dot, stroke } from "./symbols.js";
 
 const MOST_NAMES = 120;
-const MOST_LABELS = 24;
+const MOST_LABELS = 14;
 const MOST_LINE_LABELS = 30;
 const LINE_SPACING = 4.5;
 
@@ -105,7 +105,7 @@ function drawNames(visible, glyphs, down, labels) {
   return visible.map(([id, place]) => {
     const name = [clip(id, place.aside ? 9 : 30), place.guest || visible.length > 40 ? "ink" : "ink name"];
     const label = wordy && !down.has(id) && glyphs.get(id)?.label;
-    const spot = { ...place, r: place.r + 1 };
+    const spot = { ...place, r: place.r + 3 };
     if (place.aside) return place.r > 4 && text(place.x + place.r + 6, place.y + 4, "ink", name[0]);
     return (label && labels.beside(spot, [name, [clip(label, 30), "muted"]])) || labels.beside(spot, [name]);
   });

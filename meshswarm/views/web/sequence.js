@@ -97,7 +97,7 @@ export class Sequence {
     const label = (x, rightward, classes, words) => {
       const length = textWidth(words);
       const left = Math.max(GUTTER, Math.min(width - length - 2, rightward ? x + 7 : x - 7 - length));
-      return text(left, event.type === "send" ? y - 5 : y - 1, `halo ${classes}`, words);
+      return text(left, event.type === "send" ? y - 5.5 : y - 1, `halo ${classes}`, words);
     };
     const idle = [...lanes].filter(([id]) => event.state.down.has(id) || event.state.paused.has(id));
     const classes = [
@@ -110,12 +110,12 @@ export class Sequence {
       { class: classes.join(" "), "data-key": event.key },
       idle.map(([, x]) => box(x - Math.min(5, span / 3), top, 2 * Math.min(5, span / 3), ROW, "tint bad")),
       text(GUTTER - 8, y - 1, "muted end", event.t.toFixed(event.t < 100 ? 4 : event.t < 1000 ? 3 : 1)),
-      event.type === "send" ? this.#drawMessage(event, lanes, laneOf, y, label) : drawEvent(event, laneOf, y, width, label),
+      event.type === "send" ? this.#drawMessage(event, span, laneOf, y, label) : drawEvent(event, laneOf, y, width, label),
       box(0, top, width, ROW, "target"),
     );
   }
 
-  #drawMessage(message, lanes, laneOf, y, label) {
+  #drawMessage(message, span, laneOf, y, label) {
     const { lost, doubled } = this.#run.journal.fate(message);
     const from = laneOf(message.agent);
     const dash = message.ask < 0 ? "3 4" : undefined;
@@ -130,9 +130,10 @@ export class Sequence {
     if (single) {
       const to = laneOf(receivers[0]);
       const heading = to >= from ? 1 : -1;
-      const [colour, stop] = lost.size ? ["bad", from + 0.75 * (to - from)] : ["ink", to];
+      const [colour, stop] = lost.size ? ["bad", to - heading * Math.min(span / 2, 16)] : ["ink", to];
       return [
         stroke(`M${from},${y}H${stop - (lost.size ? 0 : 5 * heading)}`, colour, 1.3, dash),
+        lost.size > 0 && stroke(`M${stop},${y}H${to}`, colour, 1, "1 3"),
         dot(from, y, 2.5, `fill ${colour}`),
         lost.size ? cross(stop, y) : arrowhead(to, y, heading, 0, colour),
         label(from, heading > 0, colour, words),
@@ -146,8 +147,8 @@ export class Sequence {
     const arrival = (x) => (message.to ? arrowhead(x, y, x - from || 1, 0, colour) : dot(x, y, 2.3, "hollow accent"));
     return [
       stroke(`M${left},${y}H${right}`, colour, 1.3, dash),
+      [...ends].map(([x, dropped]) => (dropped ? cross(x, y, 3) : arrival(x))),
       label(from, right - from >= from - left, colour, words),
-      [...ends].map(([x, dropped]) => (dropped ? cross(x, y, 3.5) : arrival(x))),
       dot(from, y, 4, `fill ${colour}`),
     ];
   }

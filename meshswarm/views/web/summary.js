@@ -18,7 +18,7 @@ export class Summary {
     const { cast, overview, player } = this.#run;
     const { ending, best, live, sent, lost } = overview;
     const { value } = player.record.state;
-    if (!this.#changed(overview, value)) return;
+    if (!this.#changed(overview, value, player.t < player.end)) return;
     const verdict = ending?.verdict ?? (live ? "live" : "unknown");
     const badge = byId("verdict");
     if (!badge.classList.contains(verdict)) fill(badge, `${SIGNS[verdict]} ${verdict}`).className = `badge ${verdict}`;
@@ -26,7 +26,7 @@ export class Summary {
     const agents = counted(cast.agents.length, "agent");
     fill(byId("subtitle"), `${cast.protocol} · ${agents} on ${cast.runtime} · seed ${cast.seed} · ${status}`);
     const tiles = [
-      [cast.objective || "value", value === null ? "–" : number(value, cast.unit)],
+      [(cast.objective || "value") + (player.t < player.end ? ", at the cursor" : ""), value === null ? "–" : number(value, cast.unit)],
       best && [`best known (${best.kind})`, best.value === null ? "–" : number(best.value, cast.unit)],
       typeof ending?.gap === "number" && ["final gap", percent(ending.gap)],
       ["messages", number(sum(sent.map(([, bins]) => sum(bins))))],
