@@ -3,9 +3,8 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from statistics import median
 
-from meshswarm.agents.backhaul.settings import MAX_DOFS, MAX_LINKS, MAX_NODES, BackhaulSettings
+from meshswarm.agents.backhaul.settings import MAX_DOFS, MAX_LINKS, MAX_NODES, PAPER_DOFS, BackhaulSettings
 from meshswarm.errors import InputError
 from meshswarm.network.reach import adjacency, connecting_range, disk_adjacency, islands
 from meshswarm.network.topology import Network
@@ -45,7 +44,8 @@ def layout_of(network: Network, settings: BackhaulSettings) -> Layout:
     neighbours = _neighbours(network, settings.range)
     in_range = disk_adjacency(network.points, settings.interference_range)
     interferers = tuple(tuple(sorted({*near, *far})) for near, far in zip(neighbours, in_range, strict=True))
-    dofs = tuple(min(node.dofs or settings.dofs, MAX_DOFS) for node in network.nodes)
+    named, common = (settings.dofs, PAPER_DOFS) if isinstance(settings.dofs, dict) else ({}, settings.dofs)
+    dofs = tuple(named.get(node.id) or min(node.dofs or common, MAX_DOFS) for node in network.nodes)
     return Layout(network.index[settings.base], neighbours, interferers, dofs)
 
 
@@ -65,7 +65,7 @@ def with_geometry(network: Network, settings: BackhaulSettings) -> BackhaulSetti
         base = network.require(settings.base, ("protocol", "base"))
     _check_connected(network, neighbours, base, reach)
     interference = settings.interference_range or round(
-        _INTERFERENCE_FACTOR * (reach or _median_link(network)), 12
+        _INTERFERENCE_FACTOR * (reach or _longest_link(network)), 12
     )
     if network.links is None and reach and interference < reach:
         raise InputError(
@@ -111,10 +111,10 @@ def _natural_base(network: Network, neighbours: Sequence[Sequence[int]]) -> int:
     return min(island, key=total_hops)
 
 
-def _median_link(network: Network) -> float:
-    """To four digits. Links within one site have no length, and say nothing about range."""
-    lengths = [length for link in network.links or () if (length := network.distance(*link))]
-    return float(f"{median(lengths):.4g}") if lengths else 1.0
+def _longest_link(network: Network) -> float:
+    """The range that the listed links show the radios to have, to four digits. 1 if all share one place."""
+    longest = max((network.distance(*link) for link in network.links or ()), default=0)
+    return float(f"{longest:.4g}") or 1.0
 
 
 def _check_connected(

@@ -31,7 +31,8 @@ class LinkReferee(Referee[Any]):
         self.ids, self.index = self.protocol.network.ids, self.protocol.network.index
         self.using: dict[str, GrantId] = {}
         self.newest: GrantId = (0, 0, 0)
-        self.sent = 0
+        self.sent = self.repeated = 0
+        """Messages sent for the first time, and again."""
         self._links = self._true_links()
         self._former_links: set[tuple[str, str]] = set()
         self._stale_since: dict[str, float] = {}
@@ -41,7 +42,8 @@ class LinkReferee(Referee[Any]):
         if record.to is None:
             self.fail("hop-by-hop", f"{record.agent} sent a {record.kind} to the whole network")
         for receiver in record.to or ():
-            self.sent += 1
+            self.sent += not record.repeat
+            self.repeated += record.repeat
             if (link := (record.agent, receiver)) in self._links:
                 continue
             # An exchange that began before a move may be finished after it.

@@ -1,10 +1,11 @@
 """Draws a backhaul for the viewer: the tree on the map, and the frame as a slot chart."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from meshswarm.agents.backhaul.service import DIRECTIONS, Service
 from meshswarm.agents.scene import Bar, Glyph, Line, Scene
+from meshswarm.solvers.backhaul import Slot
 
 MAX_BARS = 2000
 
@@ -30,15 +31,7 @@ def draw(
         group = "relay" if node in relays else "leaf"
         glyphs[ids[node]] = Glyph(group, round(float(service.satisfaction(node)), 3), label=", ".join(served))
     active = [
-        [
-            [
-                child
-                for link in slot.links
-                for child, parent in (link, link[::-1])
-                if parents.get(child) == parent
-            ]
-            for slot in subframe
-        ]
+        [_lower_ends(slot, parents) for slot in subframe]
         for subframe in (service.frame.uplink, service.frame.downlink)
     ]
     load = Counter(child for subframe in active for slot in subframe for child in slot)
@@ -53,6 +46,10 @@ def draw(
     axis = "slot" if shown == longest else f"slot (the first {shown} of each subframe)"
     caption = f"Size: share of its demand that a station gets. Width: a link's slots per frame, up to {most}"
     return Scene(glyphs, lines, caption, bars, axis)
+
+
+def _lower_ends(slot: Slot, parents: Mapping[int, int]) -> list[int]:
+    return [end for link in slot.links for end, other in (link, link[::-1]) if parents.get(end) == other]
 
 
 def _bars(ids: Sequence[str], subframes: Sequence[Sequence[Sequence[int]]]) -> list[Bar]:

@@ -29,6 +29,8 @@ class BackhaulProtocol(Protocol[BackhaulSettings]):
 
     def resolve(self, settings: BackhaulSettings) -> BackhaulSettings:
         settings, longest = with_geometry(self.network, settings), 1
+        for node in settings.dofs if isinstance(settings.dofs, dict) else ():
+            self.network.require(node, ("protocol", "dofs", node))
         for direction in DIRECTIONS:
             for node, series in (getattr(settings, direction) or {}).items():
                 self.network.require(node, key := ("protocol", direction, node))
@@ -114,6 +116,7 @@ class BackhaulProtocol(Protocol[BackhaulSettings]):
             service.allocation(),
             service.metrics(),
             {"schedule": service.schedule()},
+            warnings=[shortage_warning(shortage)] if shortage else [],
         )
 
     def dof_shortage(self, nodes: Sequence[int], period: int) -> bh.DofShortage | None:

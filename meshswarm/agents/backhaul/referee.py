@@ -51,9 +51,9 @@ class BackhaulReferee(LinkReferee):
         self._service: Service | None = None
         self._value: float | None = None
         self._lost: set[str] = set()
-        self._trees = self._periods = self._period_messages = 0
+        self._trees = self._periods = self._period_messages = self._period_repeats = 0
         self._period_seconds = 0.0
-        self._polled = (0.0, 0)
+        self._polled = (0.0, 0, 0)
         self._first_poll: tuple[float, int] | None = None
         self._short_of_dofs: tuple[list[int], int] | None = None
 
@@ -75,8 +75,8 @@ class BackhaulReferee(LinkReferee):
         self._tree = (list(epoch), rooted, layout)
 
     def note_poll(self, agent: str, period: int) -> None:
-        self._polled = (self.now, self.sent)
-        self._first_poll = self._first_poll or self._polled
+        self._polled = (self.now, self.sent, self.repeated)
+        self._first_poll = self._first_poll or (self.now, self.sent)
 
     def note_grant(self, agent: str, epoch: list[int], period: int, uplink_slots: int) -> None:
         if self._round and not self._round.verified:
@@ -99,6 +99,7 @@ class BackhaulReferee(LinkReferee):
         self._periods += 1
         self._period_seconds += self.now - self._polled[0]
         self._period_messages += self.sent - self._polled[1]
+        self._period_repeats += self.repeated - self._polled[2]
 
     def value(self) -> float | None:
         return self._value
@@ -110,11 +111,14 @@ class BackhaulReferee(LinkReferee):
         self.judge_the_stale()
         parents, frame, period = self._in_force()
         service = self._score(parents, frame, period)
-        self._check_served(parents if period == self.protocol.periods else {})
+        self._lost.update(service.unserved)
+        reachable = [self.ids[node] for node in self._reachable(self._cuts()) if node in service.stations]
+        late = service.unserved if period == self.protocol.periods else reachable
+        if missed := [station for station in reachable if station in late]:
+            self.fail("served", f"{some_names(missed)} could reach the base station, but ended unserved")
         warnings = []
-        if unserved := service.unserved:
-            self._lost.update(unserved)
-            warnings.append(f"cut off from the base station, and unserved: {some_names(unserved)}")
+        if cut_off := [station for station in service.unserved if station not in reachable]:
+            warnings.append(f"cut off from the base station, and unserved: {some_names(cut_off)}")
         if self._short_of_dofs and (shortage := self.protocol.dof_shortage(*self._short_of_dofs)):
             warnings.append(shortage_warning(shortage))
         setup_seconds, setup_messages = self._first_poll or (None, None)
@@ -123,6 +127,7 @@ class BackhaulReferee(LinkReferee):
             "setup_messages": setup_messages,
             "setup_seconds": setup_seconds,
             "messages_per_period": self._period_messages / self._periods if self._periods else None,
+            "repeats_per_period": self._period_repeats / self._periods if self._periods else None,
             "seconds_per_period": round(self._period_seconds / self._periods, 6) if self._periods else None,
         }
         return Outcome(
@@ -186,7 +191,8 @@ class BackhaulReferee(LinkReferee):
     def _reachable(self, cuts: Sequence[Collection[int]] = ()) -> list[int]:
         return self.protocol.layout.reachable({self.index[agent] for agent in self.down}, cuts)
 
-    def _check_served(self, served: Collection[int]) -> None:
+    def _cuts(self) -> list[Collection[int]]:
+        """The groups of nodes that a fault still in force parts from the rest."""
         cuts: list[Collection[int]] = []
         for fault in self.faults.values():
             hit = [self.index[agent] for agent in fault.data.get("agents", self.ids)]
@@ -194,11 +200,7 @@ class BackhaulReferee(LinkReferee):
                 cuts.append(set(hit))
             elif fault.kind == "outage" or (fault.kind in ("loss", "corrupt") and fault.data["rate"] == 1):
                 cuts += [] if "messages" in fault.data else [{node} for node in hit]
-        base = self.protocol.layout.base
-        if missed := [
-            self.ids[node] for node in self._reachable(cuts) if node != base and node not in served
-        ]:
-            self.fail("served", f"{some_names(missed)} could reach the base station, but ended unserved")
+        return cuts
 
 
 def _rooted(parents: Mapping[int, int], base: int) -> dict[int, int]:

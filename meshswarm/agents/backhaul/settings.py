@@ -1,6 +1,6 @@
 """The keys under `protocol:` for backhaul, and the limits on a network."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -24,6 +24,7 @@ def _as_series(value: object) -> object:
     return series
 
 
+Dofs = Annotated[int, Field(ge=1, le=MAX_DOFS)]
 Count = Annotated[int, Field(ge=0, le=MAX_DEMAND)]
 Series = Annotated[
     list[Count],
@@ -38,9 +39,9 @@ class BackhaulSettings(Schema):
     range: float | None = Field(None, gt=0, le=1e13)
     """The transmission range; by default the least that connects all nodes. Listed links take its place."""
     interference_range: float | None = Field(None, gt=0, le=1e14)
-    """By default three times `range`, or three times the median listed link. Neighbours always interfere."""
-    dofs: int = Field(PAPER_DOFS, ge=1, le=MAX_DOFS)
-    """The degrees of freedom of each antenna. A node's own `dofs` comes first."""
+    """By default three times `range`, or three times the longest listed link. Neighbours always interfere."""
+    dofs: Dofs | dict[Id, Dofs] = PAPER_DOFS
+    """The degrees of freedom of all antennas, or of those named. A node's own `dofs` replaces the common one."""
     slots: int = Field(1024, ge=1, le=MAX_SLOTS)
     """The minislots of a frame, both directions together."""
     uplink_slots: int | None = Field(None, ge=0, le=MAX_SLOTS)
@@ -59,13 +60,6 @@ class BackhaulSettings(Schema):
     """The routing tree: interference-aware, breadth-first, or of least total length."""
     scheduler: Scheduler = "usp"
     """`usp` is the paper's general case, and `max-min` its exact special case; the others are baselines."""
-
-    @field_validator("dofs", mode="before")
-    @classmethod
-    def _one_number(cls, dofs: Any) -> Any:
-        if isinstance(dofs, dict | list):
-            raise ValueError("this is one number for all; give a node its own `dofs` under `network.nodes`")
-        return dofs
 
     @field_validator("random_uplink", "random_downlink")
     @classmethod
