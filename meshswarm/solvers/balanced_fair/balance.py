@@ -19,6 +19,14 @@ MAX_CLASSES = 20
 _STATES_AT_ONCE = 8192
 
 
+def require_few_classes(count: int) -> None:
+    if count > MAX_CLASSES:
+        raise InputError(
+            f"there are {count:,} flows, and balanced fairness is limited to {MAX_CLASSES}",
+            hint="The number of states grows exponentially with the number of flows.",
+        )
+
+
 class BalanceFunction:
     """Phi(0) = 1, and Phi(x) is the air time of the demands Phi(x - e_i), with 0 outside the orthant.
 
@@ -27,11 +35,7 @@ class BalanceFunction:
     """
 
     def __init__(self, region: RateRegion, max_states: int = MAX_STATES) -> None:
-        if region.class_count > MAX_CLASSES:
-            raise InputError(
-                f"there are {region.class_count} flows, and balanced fairness is limited to {MAX_CLASSES}",
-                hint="The number of states grows exponentially with the number of flows.",
-            )
+        require_few_classes(region.class_count)
         self.region = region
         self.max_states = max_states
         self._clear()
@@ -53,14 +57,17 @@ class BalanceFunction:
         """Whether a box with these side lengths is within the limits."""
         return math.prod(shape) <= self.max_states and sum(shape) - len(shape) <= MAX_TRANSFERS
 
-    def cover(self, shape: Sequence[int]) -> Floats:
-        """ln Phi for all states below `shape`, computing those that the table lacks."""
+    def require_fit(self, shape: Sequence[int]) -> None:
         if not self.fits(shape):
             raise InputError(
                 f"{math.prod(shape):,} states with up to {sum(shape) - len(shape):,} transfers are needed, "
                 f"past the limit of {self.max_states:,} states and {MAX_TRANSFERS:,} transfers",
-                hint="Use fewer flows or lighter loads, or accept a larger truncation error.",
+                hint="Use fewer flows or lighter loads, or accept a larger truncation error with `tolerance`.",
             )
+
+    def cover(self, shape: Sequence[int]) -> Floats:
+        """ln Phi for all states below `shape`, computing those that the table lacks."""
+        self.require_fit(shape)
         if not self.fits(self._union(shape)):
             self._clear()
         if self._union(shape) != self.table.shape:

@@ -56,6 +56,13 @@ def require_stable(region: RateRegion, loads: Sequence[float], key: Key = ()) ->
     return utilisation
 
 
+def require_solvable(region: RateRegion, loads: Sequence[float], tolerance: float) -> None:
+    """Refuse loads that are unstable or plainly need too many states, without computing any state."""
+    require_stable(region, loads)
+    _, _, shape = _first_box(region, np.array(loads, dtype=float), tolerance)
+    BalanceFunction(region).require_fit(shape)
+
+
 def solve_balanced_fair(
     region: RateRegion,
     loads: Sequence[float],
@@ -76,12 +83,8 @@ def solve_balanced_fair(
     balance = BalanceFunction(region, max_states)
     utilisation = require_stable(region, loads, key)
     given = np.array(loads, dtype=float)
-    # With very many transfers of its own, a class gets at most what the others' loads leave it.
-    ceilings = np.array([region.headroom(given * (1 - axis), axis)[0] for axis in np.eye(len(given))])
-    offered = np.maximum(given, _IDLE * ceilings)
-    decays = offered / ceilings
+    offered, decays, shape = _first_box(region, given, tolerance)
     allowance = tolerance / len(given)
-    shape = [_first_side(decay, allowance / _MARGIN) for decay in decays]
     while True:
         try:
             table = balance.cover(shape)
@@ -103,6 +106,15 @@ def solve_balanced_fair(
         for axis, (missed, decay) in enumerate(tails):
             if missed > allowance:
                 shape[axis] += min(shape[axis], math.ceil(1.1 * math.log(allowance / missed, decay)))
+
+
+def _first_box(region: RateRegion, loads: Floats, tolerance: float) -> tuple[Floats, Floats, list[int]]:
+    """The loads with none quite idle, the least rate at which each class's law decays, and a box for that."""
+    # With very many transfers of its own, a class gets at most what the others' loads leave it.
+    ceilings = np.array([region.headroom(loads * (1 - axis), axis)[0] for axis in np.eye(len(loads))])
+    offered = np.maximum(loads, _IDLE * ceilings)
+    decays = offered / ceilings
+    return offered, decays, [_first_side(decay, tolerance / len(loads) / _MARGIN) for decay in decays]
 
 
 def _first_side(decay: float, allowance: float) -> int:

@@ -1,4 +1,4 @@
-"""The on/off assignment that earns most at given prices."""
+"""The assignment that earns most at given prices."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -41,32 +41,48 @@ def assignment_table(model: LinkModel) -> Table | None:
 
 class Grant(NamedTuple):
     links: list[int]
-    """The links that are on, at full power."""
+    """The links that are on."""
+    powers: list[float]
+    """Their shares of full power."""
     rates: list[float]
     """Every link's rate, which is 0 for those that are off."""
 
 
 class Scheduler:
-    """Answers, round after round, which on/off assignment earns most.
+    """Answers, round after round, which assignment earns most.
 
-    Where `exact` is true, an answer is one product with the table of all assignments and depends on the
-    prices alone. Otherwise it is the better of two climbs: from the last answer and from the dearest link.
+    Where `exact` is true, the best on/off assignment is one product with the table of them all. Otherwise it
+    is the better of two climbs: from the last answer and from the dearest link. With `power_control`,
+    ascent goes on from there to a local maximum.
     """
 
-    def __init__(self, model: LinkModel) -> None:
+    def __init__(self, model: LinkModel, *, power_control: bool = False) -> None:
         self._model = model
+        self._power_control = power_control
         self._table = assignment_table(model)
         self._last = np.zeros(len(model))
         self.exact = self._table is not None
 
     def best(self, prices: Sequence[float] | Floats) -> Grant:
-        """The assignment of greatest revenue. An exact tie goes to the one with fewest links."""
+        """An exact tie goes to the assignment with fewest links. A link that costs nothing stays off."""
         model, values = self._model, np.asarray(prices, dtype=float)
         if values.shape != (len(model),) or not np.isfinite(values).all():
             raise InputError(f"the scheduler needs a finite price for each of {len(model)} links")
+        powers = self._on_off(values) * (values > 0)
+        if self._power_control and powers.any():
+            from meshswarm.solvers.capacity.ascent import ascend, widened
+
+            wider = ascend(model, values, widened(model, values, powers) * (values > 0))
+            powers = self._richest([powers, wider], values)
+        on = np.flatnonzero(powers)
+        return Grant(on.tolist(), powers[on].tolist(), model.rates(powers).tolist())
+
+    def _on_off(self, prices: Floats) -> Floats:
         if self._table is not None:
-            row = (self._table.rates @ values).argmax()
-            return Grant(np.flatnonzero(self._table.on[row]).tolist(), self._table.rates[row].tolist())
-        climbs = np.array([climb(model, values, start) for start in (self._last, np.zeros(len(model)))])
-        self._last = climbs[(model.rates(climbs) @ values).argmax()]
-        return Grant(np.flatnonzero(self._last).tolist(), model.rates(self._last).tolist())
+            return np.asarray(self._table.on[(self._table.rates @ prices).argmax()], dtype=float)
+        starts = self._last, np.zeros(len(self._model))
+        self._last = self._richest([climb(self._model, prices, start) for start in starts], prices)
+        return self._last
+
+    def _richest(self, assignments: list[Floats], prices: Floats) -> Floats:
+        return assignments[int((self._model.rates(assignments) @ prices).argmax())]

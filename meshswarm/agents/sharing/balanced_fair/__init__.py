@@ -1,0 +1,1 @@
+"""Transfers come and go under balanced fairness, after Penttinen, Virtamo and Jäntti."""

@@ -1,0 +1,1 @@
+"""Prices lead lasting flows to the rates of greatest weighted log utility."""
