@@ -1,7 +1,7 @@
-"""The MQTT 3.1.1 link: paho speaks the protocol, and the event loop owns the socket.
+"""The MQTT 3.1.1 link: paho keeps the session, and the event loop owns the socket.
 
 paho's own loop reads a byte at a time, needs a thread, and stops at a few hundred clients because it uses
-`select`. Given an in-memory socket instead, it costs one system call for everything a client reads at once.
+`select`. Here it gets an in-memory socket, and sees every packet but the messages themselves.
 """
 
 import asyncio
@@ -18,6 +18,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from meshswarm.broker.address import BrokerAddress
 from meshswarm.broker.link import Receiver
+from meshswarm.broker.packets import PacketReader, publish_packet
 from meshswarm.errors import EnvironmentFailure
 
 _KEEPALIVE = 30
@@ -43,9 +44,10 @@ class _Session(paho.Client, asyncio.Protocol):
         self._address = address
         self._answers: dict[int, asyncio.Future[Any]] = {}
         self._outgoing: list[bytes] = []
+        self._reader = PacketReader(receive, self._read_control)
+        self._reading = False
         if address.username is not None:
             self.username_pw_set(address.username, address.password)
-        self.on_message = lambda _client, _data, message: receive(message.topic, message.payload)
         self.on_connect = lambda _client, _data, _flags, reason, _properties: self._answer(0, [reason])
         self.on_subscribe = lambda _client, _data, mid, reasons, _properties: self._answer(mid, reasons)
 
@@ -89,11 +91,16 @@ class _Session(paho.Client, asyncio.Protocol):
         self._wire.set_write_buffer_limits(_MAX_QUEUED_BYTES)
 
     def data_received(self, data: bytes) -> None:
-        self._incoming = io.BytesIO(data)
-        while self._incoming.tell() < len(data) and self.socket() is not None:
-            self.loop_read()
-        if self.want_write():  # paho holds back what a callback published
-            self.loop_write()
+        self._reading = True
+        try:
+            self._reader.feed(data)
+        finally:
+            self._reading = False
+            self._flush()  # the broker can work on the answers while this process reads its next client
+
+    def _read_control(self, packet: bytes) -> None:
+        self._incoming = io.BytesIO(packet)
+        self.loop_read()
 
     def connection_lost(self, exc: Exception | None) -> None:
         if not self.lost.done():
@@ -119,7 +126,7 @@ class _Session(paho.Client, asyncio.Protocol):
         raise BlockingIOError
 
     def send(self, data: bytes) -> int:
-        if not self._outgoing:
+        if not self._outgoing and not self._reading:
             self._events.call_soon(self._flush)
         self._outgoing.append(data)
         return len(data)
@@ -201,7 +208,7 @@ class MqttLink:
         if session := self._session:
             if session.overflowing:
                 return False
-            session.publish(topic, payload)
+            session.send(publish_packet(topic, payload))
         return True
 
     async def subscribe(self, topics: Sequence[str]) -> None:

@@ -14,7 +14,7 @@ def level(name: str) -> str:
 
 
 def run_of(topic: str) -> str:
-    return topic.split("/")[1]
+    return topic.partition("/")[2].partition("/")[0]
 
 
 class Topics:

@@ -1,4 +1,6 @@
 import asyncio
+import io
+import random
 from itertools import groupby
 
 import pytest
@@ -10,6 +12,7 @@ from meshswarm.broker.channel import SEGMENTS, Channel
 from meshswarm.broker.clock import Clock
 from meshswarm.broker.envelope import ENVELOPES, NOTHING, Envelope, Framer, pack
 from meshswarm.broker.impairments import Impairments, Rule, corrupt
+from meshswarm.broker.packets import PacketReader, publish_packet
 from meshswarm.broker.records import Record
 from meshswarm.broker.sim import VirtualLoop
 from meshswarm.broker.topics import level
@@ -101,6 +104,16 @@ def test_a_channel_delivers_everything_in_order_over_a_lossy_link(losses, sizes)
     with asyncio.Runner(loop_factory=VirtualLoop) as runner:
         runner.run(exchange())
     assert received == [pack(message) for message in messages]
+
+
+@given(st.lists(st.sampled_from([0, 1, 120, 121, 16_380, 2_000_000]), max_size=5), st.integers(0, 10**6))
+def test_packets_are_read_however_the_stream_is_cut(sizes, seed):
+    ping, got, draw = b"\xd0\x00", [], random.Random(seed)
+    reader = PacketReader(lambda topic, payload: got.append((topic, len(payload))), got.append)
+    stream = io.BytesIO(b"".join(publish_packet("a/é", bytes(size)) + ping for size in sizes))
+    while piece := stream.read(draw.choice([1, 1, 2, 3, 200, 300_000])):
+        reader.feed(piece)
+    assert got == [item for size in sizes for item in (("a/é", size) if size < 10**6 else ("", 0), ping)]
 
 
 def test_a_clock_never_reads_earlier_than_what_it_has_heard():
