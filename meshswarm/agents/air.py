@@ -27,10 +27,10 @@ class Air:
         self.tune(assignment.hears)
 
     def tune(self, hears: tuple[str, ...] | None) -> None:
-        self._hears = self._site.known if hears is None else frozenset(hears)
+        self.hears = self._site.known if hears is None else frozenset(hears)
         topics = self._site.topics
         self.topics = [topics.any_air] if hears is None else [topics.air(radio) for radio in hears]
-        self.waves = {radio: wave for radio, wave in self.waves.items() if radio in self._hears}
+        self.waves = {radio: wave for radio, wave in self.waves.items() if radio in self.hears}
 
     def emit(self, emission: object) -> None:
         own, encoded = self.own, Raw(pack(emission))
@@ -45,7 +45,7 @@ class Air:
 
     def receive(self, wave: Wave) -> bool:
         """Whether the wave was news."""
-        if wave.radio == self.own.radio or wave.radio not in self._hears:
+        if wave.radio == self.own.radio or wave.radio not in self.hears:
             return False
         if wave.hello and self._repeat is None:
             self._repeat = asyncio.get_running_loop().call_later(_REPEAT_DELAY, self._repeat_own)
@@ -58,7 +58,7 @@ class Air:
     def has_seen(self, marks: Iterable[Mark]) -> bool:
         for radio, version in marks:
             wave = self.waves.get(radio)
-            if (wave is None or wave.version < version) and radio in self._hears and radio != self.own.radio:
+            if (wave is None or wave.version < version) and radio in self.hears and radio != self.own.radio:
                 return False
         return True
 

@@ -54,11 +54,11 @@ class Radio(Generic[E]):
             self._air.hello()
 
     async def hear(self, radios: Iterable[str]) -> None:
-        """Wait until each of these radios is either on or known to be silent."""
+        """Wait until each of these radios is on, known to be silent, or out of range."""
         missing = [radio for radio in radios if radio not in self._waves]
 
         def all_heard() -> bool:
-            while missing and missing[-1] in self._waves:
+            while missing and (missing[-1] in self._waves or missing[-1] not in self._air.hears):
                 missing.pop()
             return not missing
 

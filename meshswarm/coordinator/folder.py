@@ -15,6 +15,10 @@ from meshswarm.errors import InputError
 RUNS = Path("runs")
 
 
+def safe_name(name: str) -> str:
+    return re.sub(r"[^\w-]+", "-", name).strip("-")[:60]
+
+
 def new_folder(out: Path | None, name: str, parent: Path = RUNS) -> Path:
     """`out` if it is new or empty, or else a fresh `<time>-<name>`. Nothing is ever overwritten."""
     try:
@@ -25,8 +29,7 @@ def new_folder(out: Path | None, name: str, parent: Path = RUNS) -> Path:
                     "this folder is not empty", hint="Choose a new one for --out.", file=str(out)
                 )
             return out
-        safe_name = re.sub(r"[^\w-]+", "-", name).strip("-")[:60]
-        stem = f"{time.strftime('%Y%m%d-%H%M%S')}-{safe_name}"
+        stem = f"{time.strftime('%Y%m%d-%H%M%S')}-{safe_name(name)}"
         for attempt in count(1):
             folder = parent / (stem if attempt == 1 else f"{stem}-{attempt}")
             if not folder.exists():
@@ -50,10 +53,10 @@ def latest_run(parent: Path = RUNS) -> Path:
     return max(journals, key=lambda journal: journal.stat().st_mtime).parent
 
 
-def write_whole(path: Path, text: str) -> None:
+def write_whole(path: Path, content: str | bytes) -> None:
     """A reader sees the old file or the new one, never half of it."""
     draft = path.with_name(f".{path.name}.part")
-    draft.write_text(text, encoding="utf-8")
+    draft.write_bytes(content.encode() if isinstance(content, str) else content)
     draft.replace(path)
 
 

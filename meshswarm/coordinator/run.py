@@ -232,7 +232,7 @@ class _Run:
         if ending.status != "interrupted" and (referee.down or referee.protocol is not plan.protocol):
             solution = self._solve(end)
         best = Best(float(solution.value), solution.kind) if solution else None
-        gap = plan.protocol.gap(judge.value, best.value) if best and judge.value is not None else None
+        gap = referee.protocol.gap(judge.value, best.value) if best and judge.value is not None else None
         if best and best.kind == "best-found" and judge.value is not None and gap is not None and gap < 0:
             best.value, gap = judge.value, 0.0
         messages, warnings = judge.messages, [*plan.warnings, *outcome.warnings]

@@ -22,10 +22,9 @@ class Targets:
         """In the order of the members, or `None` for a fault that is not aimed. `holders` maps roles to agents."""
         if not isinstance(fault, Aimed) or (fault.agents is None and fault.share is None):
             return None
-        named = {agent for name in fault.agents or ("*",) for agent in self._named(name, holders)}
-        chosen = [agent for agent in self._ids if agent in named]
-        if isinstance(fault, Move):
-            chosen = [agent for agent in chosen if agent in self._protocol.network.index]
+        candidates = self._candidates(fault)
+        named = {agent for name in fault.agents or ("*",) for agent in self._named(name, candidates, holders)}
+        chosen = [agent for agent in candidates if agent in named]
         if fault.share is not None:
             draw = keyed_random(self._protocol.world.seed, "", "share", number)
             drawn = set(draw.sample(chosen, math.ceil(fault.share * len(chosen) - 1e-9)))
@@ -37,18 +36,14 @@ class Targets:
             return
         if isinstance(fault, AgentFault | Move | Drift | Partition) and not (fault.agents or fault.share):
             raise InputError(f"a {fault.kind} needs agents", hint="Add `agents` or `share`.", key=key)
-        passing = [] if fault.kind == "join" else self._protocol.passing_roles()
+        passing = [] if fault.kind in ("join", "move") else self._protocol.passing_roles()
+        candidates = self._candidates(fault)
         for position, name in enumerate(fault.agents or ()):
-            found = self._named(name, {})
-            if not found and name not in passing:
+            if not self._named(name, candidates, {}) and name not in passing:
                 roles = [role for member in self._members for role in member.roles]
-                hint = suggest(name, dict.fromkeys([*passing, *roles, *self._ids]))
-                raise InputError(
-                    f"no agent or role matches {name!r}", hint=hint, key=(*key, "agents", position)
-                )
-            if isinstance(fault, Move) and not any(agent in self._protocol.network.index for agent in found):
-                hint = "Name nodes by their ids."
-                raise InputError(f"{name!r} is not a node", hint=hint, key=(*key, "agents", position))
+                hint = suggest(name, dict.fromkeys([*passing, *roles, *candidates]))
+                cause = f"no {'node' if isinstance(fault, Move) else 'agent or role'} matches {name!r}"
+                raise InputError(cause, hint=hint, key=(*key, "agents", position))
         if isinstance(fault, MessageFault):
             kinds = self._protocol.messages()
             for position, kind in enumerate(fault.messages or ()):
@@ -56,14 +51,18 @@ class Targets:
                     cause = f"{self._protocol.name} has no message {kind!r}"
                     raise InputError(cause, hint=suggest(kind, kinds), key=(*key, "messages", position))
 
-    def _named(self, name: str, holders: Mapping[str, str]) -> list[str]:
+    def _candidates(self, fault: Aimed) -> Sequence[str]:
+        """A node can move whether or not it has an agent."""
+        return self._protocol.network.ids if isinstance(fault, Move) else self._ids
+
+    def _named(self, name: str, candidates: Sequence[str], holders: Mapping[str, str]) -> list[str]:
         """An id comes before a role, and a role before a pattern."""
-        if name in self._ids:
+        if name in candidates:
             return [name]
         if name in holders:
             return [holders[name]]
-        in_role = [member.id for member in self._members if name in member.roles]
-        return in_role or [agent for agent in self._ids if fnmatchcase(agent, name)]
+        in_role = [member.id for member in self._members if name in member.roles and member.id in candidates]
+        return in_role or [agent for agent in candidates if fnmatchcase(agent, name)]
 
 
 def destinations(
