@@ -1,0 +1,152 @@
+"""What controllers and stations say during a range game. A name that ends in `2` is a squared length."""
+
+from meshswarm.agents.messages import Ack, Data, Message, Request
+
+Age = tuple[int, int]
+"""The epoch and serial of a token. A later token has a greater age."""
+NEVER: Age = (-1, -1)
+
+
+class Hop(Data, frozen=True, array_like=True):
+    """A line of a station's forwarding table. A source has no `before`, and a destination no `after`."""
+
+    flow: str
+    before: str | None
+    after: str | None
+
+
+class Game(Data, frozen=True):
+    """One play from r_min, named by the token that opened it. The flows in `out` take no part."""
+
+    age: Age = NEVER
+    out: tuple[str, ...] = ()
+
+
+class Beacon(Data, frozen=True):
+    """A station's emission."""
+
+    range2: float
+    game: Game
+    hops: tuple[Hop, ...]
+
+
+class Verdict(Message, frozen=True):
+    """Whether it holds, or was done."""
+
+    ok: bool
+
+
+class RollCall(Request[Verdict], frozen=True):
+    """A game is about to open: do all stations on the receiver's path answer?"""
+
+    age: Age
+
+
+class Begin(Request[Verdict], frozen=True):
+    """The game opens: bring your stations to r_min, work out S^fn and tell the other controllers."""
+
+    game: Game
+
+
+class Scope(Request[Ack], frozen=True):
+    """S^fn: the stations whose ranges the sender may set. Overlapping scopes make F^n."""
+
+    age: Age
+    stations: tuple[str, ...]
+
+
+class Inlet(Data, frozen=True, array_like=True):
+    """A link, and the number of flows on it."""
+
+    sender: str
+    receiver: str
+    degree: int
+
+
+class Route(Message, frozen=True):
+    """The sender's path, and every link into a station of it: its part of P^n and D^n."""
+
+    game: Game
+    path: tuple[str, ...]
+    inlets: tuple[Inlet, ...]
+
+
+class AskRoute(Request[Route], frozen=True):
+    """The receiver is in the sender's F^n."""
+
+    game: Game
+
+
+class Surroundings(Message, frozen=True):
+    """S^j and the links into station j. `ok` is false if the station could not join."""
+
+    ok: bool
+    stations: tuple[str, ...] = ()
+    inlets: tuple[Inlet, ...] = ()
+
+
+class Join(Request[Surroundings], frozen=True):
+    """The station is to go to r_min for this game, and to obey no earlier game."""
+
+    game: Game
+
+
+class Zone(Message, frozen=True):
+    """The ends of the links that interfere with the sender's own, at r_max."""
+
+    stations: tuple[str, ...]
+
+
+class AskZone(Request[Zone], frozen=True):
+    """From a station to one that sends it data."""
+
+    game: Game
+
+
+class Transmitter(Message, frozen=True):
+    """A station's place in file order, whom it can cover, its partners, and whether it receives on a flow."""
+
+    rank: int
+    reach2: dict[str, float]
+    partners: tuple[str, ...]
+    active: bool
+
+
+class AskTransmitter(Request[Transmitter], frozen=True):
+    """From a controller to a station of its S^fn."""
+
+    game: Game
+
+
+class Heard(Message, frozen=True):
+    """S_a: the active stations that the sender hears now. `None` if it is no longer in the game."""
+
+    stations: tuple[str, ...] | None
+
+
+class Listen(Request[Heard], frozen=True):
+    """From the token's holder to both ends of each link in D^n, to find the hidden nodes H^n."""
+
+    game: Game
+
+
+class SetRange(Request[Verdict], frozen=True):
+    """The move of this turn. A station refuses it once it has seen a later game or a later move."""
+
+    game: Game
+    turn: int
+    range2: float
+
+
+class Sense(Request[Ack], frozen=True):
+    """The sender's range has changed. The answer shows that the receiver has sensed that."""
+
+
+class Standing(Message, frozen=True):
+    """The game that the sender is in. A station that has restarted or moved is in none."""
+
+    age: Age
+
+
+class Probe(Request[Standing], frozen=True):
+    """A controller's watch on its stations and on the next controller."""

@@ -1,0 +1,167 @@
+"""The three protocols of this family: how a network becomes briefs, and the central answer."""
+
+import math
+from functools import cached_property
+from typing import Any, ClassVar, TypeVar
+
+from meshswarm.agents.agent import keyed_random
+from meshswarm.agents.protocol import Member, Promises, Protocol, Solution
+from meshswarm.agents.range_control.controller import Controller, ControllerBrief
+from meshswarm.agents.range_control.layout import Layout, with_routes
+from meshswarm.agents.range_control.scheduling import Neighbour, SchedulingBrief, SchedulingStation, arrivals
+from meshswarm.agents.range_control.settings import RangeSettings, RbdsSettings
+from meshswarm.agents.range_control.station import Station, StationBrief
+from meshswarm.agents.referee import Referee
+from meshswarm.agents.turns import spare_members
+from meshswarm.solvers.range_control.election import two_hop_rivals
+from meshswarm.solvers.range_control.game import play
+from meshswarm.solvers.range_control.instance import Ranges2
+from meshswarm.solvers.range_control.moves import Rule, ntc_move, rich_move
+
+S = TypeVar("S", bound=RangeSettings)
+
+
+class RangeProtocol(Protocol[S]):
+    unit = "packets/slot"
+
+    def resolve(self, settings: S) -> S:
+        return with_routes(self.network, settings, self.world.seed)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.network, self.settings)
+
+
+class Ntc(RangeProtocol[RangeSettings]):
+    """Flow controllers take turns to stretch a range, so that their bottleneck hears a hidden node."""
+
+    name = "ntc"
+    agents = (Controller, Station)
+    objective = "total packet rate"
+    rich: ClassVar[bool] = False
+
+    @property
+    def rule(self) -> Rule:
+        return rich_move if self.rich else ntc_move
+
+    def members(self) -> list[Member]:
+        layout = self.layout
+        hops, limits2, ring = layout.hops(), layout.whole.max_power, tuple(layout.paths)
+        members = [
+            Member(flow, Controller, ControllerBrief(path, ring, self.rich), roles=("controller",))
+            for flow, path in layout.paths.items()
+        ]
+        for rank, (node, near) in enumerate(zip(layout.ids, layout.distances2(limits2), strict=True)):
+            brief = StationBrief(rank, limits2[rank], layout.named(near), tuple(hops[node]))
+            members.append(Member(node, Station, brief, tuple(brief.distances2), roles=("station",)))
+        return members
+
+    def solve(self, absent: frozenset[str] = frozenset()) -> Solution:
+        from meshswarm.solvers.range_control.optimum import optimum
+
+        layout = self.layout
+        flows = layout.flows_without(absent)
+        best = optimum(layout.instance(flows))
+        allocation, figures = layout.allocation(best.ranges2, absent), layout.figures(flows, best.ranges2)
+        return Solution(float(best.total_rate), best.kind, allocation, figures)
+
+    def referee(self) -> Referee[Any]:
+        from meshswarm.agents.range_control.game_referee import GameReferee
+
+        return GameReferee(self)
+
+    def promises(self) -> Promises:
+        return Promises(may_lose=spare_members(len(self.layout.paths)))
+
+
+class NtcPlus(Ntc):
+    """Flow controllers take turns to set any one range near them, up or down, for the true rate."""
+
+    name = "ntc-plus"
+    rich = True
+
+
+class Rbds(RangeProtocol[RbdsSettings]):
+    """Stations reserve data slots by request, grant and confirmation, and carry Poisson traffic."""
+
+    name = "rbds"
+    agents = (SchedulingStation,)
+    objective = "delivered packet rate"
+
+    @cached_property
+    def ranges2(self) -> Ranges2:
+        whole = self.layout.whole
+        if self.settings.ranges == "ntc":
+            return play(whole, ntc_move).ranges2
+        return whole.min_power if self.settings.ranges == "min" else whole.max_power
+
+    @cached_property
+    def bounds(self) -> dict[str, float]:
+        """Eq. (10) by flow."""
+        rates = self.layout.whole.score(self.ranges2).flow_rates
+        return dict(zip(self.layout.paths, map(float, rates), strict=True))
+
+    @cached_property
+    def neighbours(self) -> list[dict[int, float]]:
+        return self.layout.distances2(self.ranges2)
+
+    @cached_property
+    def rivals(self) -> list[tuple[int, ...]]:
+        neighbours = dict(enumerate(self.neighbours))
+        return [two_hop_rivals(node, neighbours) for node in neighbours]
+
+    @cached_property
+    def heard(self) -> dict[str, list[str]]:
+        """The stations that each one hears."""
+        ids = self.network.ids
+        return {
+            node: [ids[other] for other, distance2 in near.items() if distance2 <= self.ranges2[other]]
+            for node, near in zip(ids, self.neighbours, strict=True)
+        }
+
+    def members(self) -> list[Member]:
+        ids, index, settings = self.network.ids, self.network.index, self.settings
+        sizes = settings.model_dump(include={"frames", "control_slots", "data_slots", "buffer"})
+        members = []
+        for node, hops in self.layout.hops().items():
+            rank = index[node]
+            known = dict.fromkeys([rank, *(index[hop.before] for hop in hops if hop.before)])
+            brief = SchedulingBrief(
+                rank=rank,
+                range2=self.ranges2[rank],
+                neighbours={
+                    ids[other]: Neighbour(other, far2) for other, far2 in self.neighbours[rank].items()
+                },
+                rivals=tuple((other, self.rivals[other]) for other in known),
+                hops=tuple(hops),
+                rates={hop.flow: settings.load * self.bounds[hop.flow] for hop in hops if not hop.before},
+                election_seed=self.world.seed,
+                **sizes,
+            )
+            members.append(
+                Member(node, SchedulingStation, brief, tuple(brief.neighbours), roles=("station",))
+            )
+        return members
+
+    def solve(self, absent: frozenset[str] = frozenset()) -> Solution:
+        """No schedule delivers more than the packets that this seed offers."""
+        settings, layout, offered = self.settings, self.layout, 0
+        for flow, path in layout.paths.items():
+            for frame in range(settings.frames):
+                rng = keyed_random(self.world.seed, path[0], "arrivals", flow, frame)
+                offered += sum(
+                    1 for _ in arrivals(rng, settings.load * self.bounds[flow], settings.data_slots)
+                )
+        metrics = {
+            "bound": math.fsum(self.bounds.values()),
+            **layout.figures(tuple(layout.paths), self.ranges2),
+        }
+        return Solution(offered / (settings.frames * settings.data_slots), "bound", metrics=metrics)
+
+    def referee(self) -> Referee[Any]:
+        from meshswarm.agents.range_control.traffic_referee import TrafficReferee
+
+        return TrafficReferee(self)
+
+    def promises(self) -> Promises:
+        return Promises(may_lose=len(self.network.nodes) - 1)
