@@ -28,8 +28,8 @@ def content_security_policy(*, served: bool) -> str:
     return "; ".join(
         [
             "default-src 'none'",
-            f"script-src {_hash(_script())}",
-            f"style-src {_hash(_source('page.css'))}",
+            f"script-src {source_hash(_script())}",
+            f"style-src {source_hash(_source('page.css'))}",
             "img-src data:",
             *(["connect-src 'self'"] if served else []),
             "base-uri 'none'",
@@ -39,7 +39,8 @@ def content_security_policy(*, served: bool) -> str:
     )
 
 
-def _hash(text: str) -> str:
+def source_hash(text: str) -> str:
+    """How a Content-Security-Policy names an inline script or style."""
     return f"'sha256-{b64encode(sha256(text.encode()).digest()).decode()}'"
 
 

@@ -58,7 +58,7 @@ class Traffic:
             self.width *= 2
             self.sent = {kind: _halved(counts) for kind, counts in self.sent.items()}
             self.lost = _halved(self.lost)
-        return max(0, int(t / self.width))
+        return max(0, int(t / self.width + 1e-9))  # on sim, many times are exactly on an edge
 
 
 def _halved(counts: Counter[int]) -> Counter[int]:

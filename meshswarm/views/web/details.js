@@ -4,10 +4,23 @@ import { byId, fill, html, watcher } from "./dom.js";
 import { describe } from "./events.js";
 import { clip, extent, few, number, seconds } from "./format.js";
 
+const SHORT_LINE = 26;
 const LONGEST_PAYLOAD = 20_000;
 
 const facts = (pairs) =>
   html("dl", {}, pairs.filter(([, value]) => value).map(([name, value, classes]) => [html("dt", {}, name), html("dd", { class: classes }, value)]));
+
+/** JSON in which a short object, or a list of plain values, takes one line. */
+function laidOut(value, indent = "") {
+  if (value === null || typeof value !== "object") return JSON.stringify(value);
+  const list = Array.isArray(value);
+  const inner = `${indent}  `;
+  const parts = Object.entries(value).map(([key, item]) => (list ? "" : `${JSON.stringify(key)}: `) + laidOut(item, inner));
+  const [open, close] = list ? "[]" : "{}";
+  const line = `${open}${parts.join(", ")}${close}`;
+  const flat = line.length <= SHORT_LINE || (list && value.every((item) => item === null || typeof item !== "object"));
+  return flat ? line : `${open}\n${inner}${parts.join(`,\n${inner}`)}\n${indent}${close}`;
+}
 
 export class Details {
   #changed = watcher();
@@ -43,7 +56,7 @@ export class Details {
   }
 
   #event(event) {
-    const payload = JSON.stringify(event.data, null, 2);
+    const payload = laidOut(event.data);
     return [
       html("strong", {}, describe(event)),
       facts([["time", `${seconds(event.t, 6)}, step ${number(event.state.step)}`], ...(event.type === "send" ? this.#journey(event) : [])]),

@@ -85,8 +85,8 @@ export class Flights {
     const marks = message.to
       ? ends.map(([to, dropped]) => drawPath(from, to, progress, dropped, message.ask < 0))
       : drawBroadcast(from, progress, ends);
-    const [x, y] = message.to && ends.length ? arc(from, ends[0][0], Math.min(0.4, progress)).tip : [from.x, from.y - from.r - 24];
-    return svg("g", { opacity, class: "flight" }, marks, named && drawTag(x, y, clip(message.kind, 24)));
+    const [x, y] = message.to && ends.length ? arc(from, ends[0][0], Math.min(0.5, progress)).tip : [from.x, from.y - from.r - 24];
+    return svg("g", { opacity, class: "flight" }, marks, named && drawTag(x, y, clip(message.kind, 24) + (message.to ? "" : " to all")));
   }
 }
 

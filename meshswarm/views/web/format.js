@@ -5,11 +5,14 @@ const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
 
 export const number = (value, unit = "") => `${(Math.abs(value) >= 1e4 ? whole : digits).format(value)} ${unit}`.trim();
-export const brief = (value) => (Math.abs(value) >= 1e4 ? compact : digits).format(value);
+/** For an axis, all of whose ticks take the form that its `largest` needs. */
+export const brief = (value, largest = value) => (Math.abs(largest) >= 1e4 && Math.abs(value) >= 1e3 ? compact : digits).format(value);
 export const seconds = (t, places = 3) => `${t.toFixed(places)} s`;
 export const percent = (share) => `${Number((100 * share).toFixed(1))}%`;
 export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 export const clip = (words, most) => (words.length > most ? `${words.slice(0, most - 1)}…` : words);
+/** Names often differ only at their end, so that stays. */
+export const abridge = (name, most) => (name.length > most ? `${name.slice(0, most - 8)}…${name.slice(-7)}` : name);
 export const capital = (words) => words.charAt(0).toUpperCase() + words.slice(1);
 export const sum = (values) => values.reduce((total, value) => total + value, 0);
 export const naturally = new Intl.Collator("en", { numeric: true }).compare;

@@ -1,6 +1,7 @@
 // Writes labels on the map wherever they cover neither a glyph nor each other.
 
 import { text, textWidth } from "./dom.js";
+import { box } from "./symbols.js";
 
 const LINE = 13;
 const CELL = 48;
@@ -16,24 +17,46 @@ export class Labels {
 
   reserve(left, top, width, height) {
     const area = [left, top, left + width, top + height];
-    for (const cell of this.#under(area)) cell.push(area);
+    for (const cell of this.#under(area)) cell.areas.push(area);
+  }
+
+  /** Labels would rather not lie on this line, but may. */
+  avoid([x1, y1], [x2, y2]) {
+    const count = Math.min(200, Math.hypot(x2 - x1, y2 - y1) / 5);
+    for (let place = 0; place < count; place++) {
+      const [x, y] = [x1 + ((x2 - x1) * place) / count, y1 + ((y2 - y1) * place) / count];
+      this.#under([x, y, x, y])[0].points.push([x, y]);
+    }
+  }
+
+  /** Puts `words` right on a point, or returns null if there is no room. */
+  on(x, y, words, classes) {
+    const width = textWidth(words);
+    if (!this.#free([x - width / 2, y - LINE / 2, x + width / 2, y + LINE / 2])) return null;
+    this.reserve(x - width / 2, y - LINE / 2, width, LINE);
+    return [box(x - width / 2 - 1, y - LINE / 2 + 1, width + 2, LINE - 1, "cover"), text(x, y + 4, `middle ${classes}`, words)];
   }
 
   /** Puts `lines`, each [words, classes], beside a circle. Returns their elements, or null if there is no room. */
   beside({ x, y, r }, lines) {
     const width = Math.max(...lines.map(([words, classes]) => textWidth(words, classes.includes("name"))));
-    const [height, gap] = [LINE * lines.length, r + 3];
+    const [height, gap] = [LINE * lines.length, r + 2];
     const spots = [
       [x - width / 2, y + gap, "middle"],
       [x - width / 2, y - gap - height, "middle"],
       [x + gap, y - height / 2, "start"],
       [x - gap - width, y - height / 2, "end"],
+      [x + 0.7 * gap, y + 0.5 * gap, "start"],
+      [x - 0.7 * gap - width, y + 0.5 * gap, "end"],
+      [x + 0.7 * gap, y - 0.5 * gap - height, "start"],
+      [x - 0.7 * gap - width, y - 0.5 * gap - height, "end"],
       [x - r, y + gap, "start"],
       [x + r - width, y + gap, "end"],
       [x - r, y - gap - height, "start"],
       [x + r - width, y - gap - height, "end"],
     ];
-    const spot = spots.find(([left, top]) => this.#free([left, top, left + width, top + height]));
+    const area = ([left, top]) => [left, top, left + width, top + height];
+    const [spot] = spots.filter((other) => this.#free(area(other))).sort((a, b) => this.#covered(area(a)) - this.#covered(area(b)));
     if (!spot) return null;
     const [left, top, anchor] = spot;
     this.reserve(left - 2, top, width + 4, height);
@@ -41,11 +64,17 @@ export class Labels {
     return lines.map(([words, classes], row) => text(at, top + 10.5 + LINE * row, `halo ${anchor} ${classes}`, words));
   }
 
+  #covered(area) {
+    const [left, top, right, bottom] = area;
+    const points = this.#under(area).flatMap((cell) => cell.points);
+    return points.filter(([x, y]) => x > left && x < right && y > top && y < bottom).length;
+  }
+
   #free(area) {
     const [left, top, right, bottom] = area;
     const clear = ([l, t, r, b]) => l >= right || r <= left || t >= bottom || b <= top;
     const inside = left >= 0 && top >= 0 && right <= this.#width && bottom <= this.#height;
-    return inside && this.#under(area).every((cell) => cell.every(clear));
+    return inside && this.#under(area).every((cell) => cell.areas.every(clear));
   }
 
   #under([left, top, right, bottom]) {
@@ -53,7 +82,7 @@ export class Labels {
     for (let column = Math.floor(left / CELL); column * CELL <= right; column++) {
       for (let row = Math.floor(top / CELL); row * CELL <= bottom; row++) {
         const name = `${column} ${row}`;
-        if (!this.#cells.has(name)) this.#cells.set(name, []);
+        if (!this.#cells.has(name)) this.#cells.set(name, { areas: [], points: [] });
         cells.push(this.#cells.get(name));
       }
     }

@@ -3,6 +3,7 @@
 import { Checks } from "./checks.js";
 import { Details } from "./details.js";
 import { byId, fill } from "./dom.js";
+import { offerEnlarging } from "./enlarge.js";
 import { Injector } from "./injector.js";
 import { Journal } from "./journal.js";
 import { NetworkMap } from "./map.js";
@@ -58,6 +59,7 @@ function assemble(cast) {
     valueChart(run),
     rateChart(run),
   ];
+  offerEnlarging();
   const resized = new ResizeObserver(run.redraw);
   for (const plot of document.querySelectorAll(".plot")) resized.observe(plot);
   return run;

@@ -5,7 +5,7 @@ import { faultName } from "./format.js";
 import { Flights } from "./flights.js";
 import { layOut } from "./layout.js";
 import { drawScene } from "./scene.js";
-import { arrowhead, cross, dot, legend, pauseSign, stroke } from "./symbols.js";
+import { cross, dot, legend, pauseSign, stroke } from "./symbols.js";
 
 const STILL_MESSAGES = 5;
 const MOST_ZOOM = 4096;
@@ -23,10 +23,13 @@ export class NetworkMap {
   #legendChanged = watcher();
   #marksChanged = watcher();
   #layout;
+  /** Every node that is an agent or has been drawn on. It only grows, so that the frame holds still. */
+  #involved;
   #run;
 
   constructor(run) {
     this.#run = run;
+    this.#involved = new Set(run.cast.agents.map(([id]) => id));
     this.flights = new Flights(run.journal);
     fill(this.#element, this.#sceneLayer, this.#markLayer);
     this.#listen();
@@ -38,7 +41,8 @@ export class NetworkMap {
     if (this.#legendChanged(state.scene, state.down, state.paused, state.faults, state.roles.size)) this.#drawLegend(state);
     const { width, height } = this.#element.getBoundingClientRect();
     if (this.#sceneChanged(state.scene, state.down, state.moved, this.#view, width, height)) {
-      this.#layout = layOut(cast, state, width, height, this.#view);
+      this.#noteInvolved(state.scene);
+      this.#layout = layOut(cast, state, this.#involved, width, height, this.#view);
       fill(this.#sceneLayer, drawScene(cast, state, this.#layout, palette, width, height));
     }
     if (this.#marksChanged(this.#layout, state.roles, state.paused, state.faults, player.agents)) this.#drawMarks(state);
@@ -49,6 +53,11 @@ export class NetworkMap {
     const still = recent.slice(player.chosen ? -1 : -STILL_MESSAGES).filter(({ to }, rank, all) => to || rank === all.length - 1);
     this.flights.show(this.#layout.places, over ? [] : still);
     this.#drawNote(state);
+  }
+
+  #noteInvolved({ glyphs = {}, lines = [] }) {
+    for (const [id, { at }] of Object.entries(glyphs)) this.#involved.add(id).add(at);
+    for (const { source, target } of lines) this.#involved.add(source).add(target);
   }
 
   #drawNote({ faults }) {
@@ -82,8 +91,6 @@ export class NetworkMap {
       ...glyphGroups.map((group) => [group, svg("path", { d: palette.shape(group)(5.5), class: `fill ${palette.colour(group)}` })]),
       ...lineGroups.map((group) => [group, stroke("M-11,0h22", `link ${palette.colour(group)}`, 2.2, palette.dash(group)), 24]),
       ...[...roles.keys()].map((role, rank) => [role, roleMark(0, 0, 2 - 3 * rank, rank)]),
-      ["message", [stroke("M-9,0h12", "ink", 1.1), arrowhead(9, 0, 1, 0, "ink")], 20],
-      ["broadcast", [2, 4.5, 7].map((r) => dot(0, 0, r, "stroke ripple ink"))],
       down.size && ["down", [dot(0, 0, 6.5, "hollow plain"), cross(0, 0, 3)]],
       paused.size && ["paused", pauseSign(0, 0)],
       cutOff(faults).length && ["cut off", cutMark(0, 0, 6)],
@@ -92,7 +99,7 @@ export class NetworkMap {
   }
 
   #move(factor, dx = 0, dy = 0) {
-    const zoom = Math.max(0.25, Math.min(MOST_ZOOM, this.#view.zoom * factor));
+    const zoom = Math.max(1 / MOST_ZOOM, Math.min(MOST_ZOOM, this.#view.zoom * factor));
     const grown = zoom / this.#view.zoom;
     this.#view = { zoom, x: this.#view.x * grown + dx, y: this.#view.y * grown + dy };
     this.#run.redraw();

@@ -1,25 +1,29 @@
 // Draws a protocol's scene: rings, lines, glyphs, and as many labels as there is room for.
 
-import { svg, text, tooltip } from "./dom.js";
-import { clip, number, roundStride } from "./format.js";
+import { svg, text, textWidth, tooltip } from "./dom.js";
+import { abridge, clip, extent, number, roundStride, sum } from "./format.js";
 import { Labels } from "./labels.js";
 import { arrowhead, box, cross, dot, stroke } from "./symbols.js";
 
-const MOST_NAMES = 120;
+const MOST_LETTERS = 480;
+const MOST_AVOIDED_LINES = 240;
 const MOST_LABELS = 14;
 const MOST_LINE_LABELS = 30;
+const LONGEST_NAME = 30;
 const LINE_SPACING = 4.5;
 
 export function drawScene(cast, { scene, down }, layout, palette, width, height) {
   const { places, glyphs, scale, edge } = layout;
   const agents = new Set(cast.agents.map(([id]) => id));
-  const visible = [...places].filter(([, { x, y }]) => x > -20 && y > -20 && x < width + 20 && y < height + 20);
+  const visible = [...places].filter(([, { x, y, aside }]) => aside || (x > 0 && y > 0 && x < (edge || width) && y < height));
   const labels = new Labels(width, height);
   for (const [, { x, y, r }] of visible) labels.reserve(x - r, y - r, 2 * r, 2 * r);
 
   const ruler = drawScaleBar(scale, cast.length_unit, height, labels);
-  const names = visible.length <= MOST_NAMES && drawNames(visible, glyphs, down, labels);
   const lines = spread(scene.lines ?? [], places);
+  const named = sum(visible.map(([id]) => Math.max(4, Math.min(LONGEST_NAME, id.length)))) <= MOST_LETTERS;
+  if (named) for (const { from, to } of lines.slice(0, MOST_AVOIDED_LINES)) labels.avoid(from, to);
+  const names = named && drawNames(visible, glyphs, down, labels);
   const thinness = Math.max(0.45, Math.min(1, Math.sqrt(80 / lines.length)));
   return [
     drawRings(layout, down, palette),
@@ -34,10 +38,10 @@ export function drawScene(cast, { scene, down }, layout, palette, width, height)
 
 function drawRings({ places, glyphs, scale }, down, palette) {
   const ringed = [...glyphs].filter(([id, { ring }]) => ring > 0 && places.has(id) && !down.has(id));
-  const opacity = Math.min(0.07, 0.6 / ringed.length);
+  const faintness = { "fill-opacity": Math.min(0.06, 0.45 / ringed.length), "stroke-opacity": Math.max(0.2, Math.min(0.55, 6 / ringed.length)) };
   return ringed.map(([id, { ring, group }]) => {
     const { x, y } = places.get(id);
-    return svg("circle", { cx: x, cy: y, r: ring * scale, class: `ring ${palette.colour(group)}`, "fill-opacity": opacity });
+    return svg("circle", { cx: x, cy: y, r: ring * scale, class: `ring ${palette.colour(group)}`, ...faintness });
   });
 }
 
@@ -67,8 +71,8 @@ function spread(lines, places) {
 
 function drawLine({ source, target, group, width, arrow, label, from, to, u, v }, palette, thinness) {
   const colour = palette.colour(group);
-  const weight = thinness * (width === undefined ? (group ? 1.8 : 1) : 1 + 4.5 * Math.max(0, Math.min(1, width)));
-  const head = arrow ? 5 * thinness + 1.6 * weight : 0;
+  const weight = thinness * (width === undefined ? (group ? 1.8 : 1) : 1 + 3 * Math.max(0, Math.min(1, width)));
+  const head = arrow ? 5.5 * thinness + 1.5 * weight : 0;
   const dash = palette.dash(group).replace(/\d+/g, (length) => length * Math.max(1, weight / 2));
   return svg(
     "g",
@@ -82,9 +86,9 @@ function drawLine({ source, target, group, width, arrow, label, from, to, u, v }
 function drawLineLabels(lines, labels) {
   const labelled = lines.filter(({ label }) => label);
   if (labelled.length > MOST_LINE_LABELS) return [];
-  return labelled.map(({ from, to, label }) =>
-    labels.beside({ x: (from[0] + to[0]) / 2, y: (from[1] + to[1]) / 2, r: 0 }, [[clip(label, 24), "muted"]]),
-  );
+  // A label must leave enough of its line to be seen.
+  const roomy = labelled.filter(({ from, to, label }) => Math.abs(to[0] - from[0]) > textWidth(label) + 16 || Math.abs(to[1] - from[1]) > 34);
+  return roomy.map(({ from, to, label }) => labels.on((from[0] + to[0]) / 2, (from[1] + to[1]) / 2, clip(label, 40), "muted"));
 }
 
 function drawGlyph(id, { x, y, r }, { group, label } = {}, isAgent, gone, palette) {
@@ -100,14 +104,17 @@ function drawGlyph(id, { x, y, r }, { group, label } = {}, isAgent, gone, palett
   );
 }
 
+/** Those with the closest neighbour choose their spot first. */
 function drawNames(visible, glyphs, down, labels) {
   const wordy = visible.filter(([id]) => glyphs.get(id)?.label).length <= MOST_LABELS;
-  return visible.map(([id, place]) => {
-    const name = [clip(id, place.aside ? 9 : 30), place.guest || visible.length > 40 ? "ink" : "ink name"];
+  const room = (id, { x, y }) => extent(visible.map(([other, to]) => (other === id ? Infinity : Math.hypot(to.x - x, to.y - y))))[0];
+  const ranked = visible.map(([id, place]) => [room(id, place), id, place]).sort(([a], [b]) => a - b);
+  return ranked.map(([, id, place]) => {
+    if (place.guest && visible.length > 20 && !glyphs.get(id).label) return null;
+    const name = [abridge(id, LONGEST_NAME), place.idle ? "muted" : place.guest || visible.length > 20 ? "ink" : "ink name"];
     const label = wordy && !down.has(id) && glyphs.get(id)?.label;
-    const spot = { ...place, r: place.r + 3 };
-    if (place.aside) return place.r > 4 && text(place.x + place.r + 6, place.y + 4, "ink", name[0]);
-    return (label && labels.beside(spot, [name, [clip(label, 30), "muted"]])) || labels.beside(spot, [name]);
+    const spot = { ...place, r: place.r + (visible.length > 20 ? 1 : 4) };
+    return (label && labels.beside(spot, [name, [clip(label, 40), "muted"]])) || labels.beside(spot, [name]);
   });
 }
 

@@ -2,12 +2,13 @@
 
 import { byId, fill, offer, svg, text, textWidth, tooltip, watcher } from "./dom.js";
 import { WITH_NOTES, describe } from "./events.js";
-import { clip, counted, extent, naturally, number } from "./format.js";
+import { abridge, clip, counted, extent, naturally, number } from "./format.js";
 import { arrowhead, box, cross, dot, legend, pauseSign, stroke } from "./symbols.js";
 
 const ROW = 22;
 const GUTTER = 62;
-const NARROWEST_LANE = 17;
+const NARROWEST_LANE = 13.5;
+const LONGEST_NAME = 13;
 const ROWS_AHEAD = 3;
 /** The lane of every agent that has none of its own. */
 const OTHERS = Symbol("others");
@@ -17,11 +18,13 @@ export class Sequence {
   #changed = watcher();
   #kindsChanged = watcher();
   #agents;
+  #widestName;
   #run;
 
   constructor(run) {
     this.#run = run;
     this.#agents = run.cast.agents.map(([id]) => id);
+    [, this.#widestName] = extent(this.#agents.map((id) => textWidth(abridge(id, LONGEST_NAME))));
     offer(byId("only-agent"), [["", "all agents"], ...this.#agents.map((id) => [id, clip(id, 40)])]);
     legend(byId("sequence-legend"), [
       ["message", [stroke("M-11,0h16", "ink"), arrowhead(11, 0, 1, 0, "ink")], 24],
@@ -42,18 +45,19 @@ export class Sequence {
     if (!this.#changed(player.events, player.record, player.chosen, width, height)) return;
     const room = Math.max(3, Math.floor((width - GUTTER) / NARROWEST_LANE));
     const crowded = this.#agents.length > room;
-    const pitch = (width - GUTTER - 8) / (crowded ? Math.ceil(room * 0.7) : this.#agents.length);
-    const [, widest] = extent(this.#agents.slice(-200).map((id) => textWidth(clip(id, 12))));
-    const slanted = widest > pitch - 3;
-    const top = slanted ? Math.max(widest, 30) * 0.87 + 12 : 20;
+    const pitch = (width - GUTTER - 8) / (crowded ? Math.ceil(room * 0.8) : this.#agents.length);
+    const widest = this.#widestName;
+    const lettering = widest <= pitch - 3 ? "level" : widest <= 2 * pitch - 5 && !crowded ? "staggered" : "slanted";
+    const slanted = lettering === "slanted";
+    const top = { level: 20, staggered: 32, slanted: Math.max(widest, 36) * 0.87 + 12 }[lettering];
     const rows = this.#window(Math.max(1, Math.floor((height - top) / ROW)));
-    const names = crowded ? this.#busiest(rows, Math.ceil(room * 0.7) - 1) : this.#agents;
-    const span = (width - GUTTER - (slanted ? 24 : 8)) / names.length;
+    const names = crowded ? this.#busiest(rows, Math.ceil(room * 0.8) - 1) : this.#agents;
+    const span = (width - GUTTER - (slanted ? 20 : lettering === "level" ? 8 : Math.max(8, widest / 2 - pitch / 2 + 2))) / names.length;
     const lanes = new Map(names.map((id, place) => [id, GUTTER + (place + 0.5) * span]));
     fill(
       this.#element,
       text(GUTTER - 8, top - 6, "muted end", "time (s)"),
-      [...lanes].map(([id, x]) => this.#drawLane(id, x, top, height, slanted)),
+      [...lanes].map(([id, x], place) => this.#drawLane(id, x, top - (lettering === "staggered" && place % 2 ? 12 : 0), height, slanted)),
       rows.map((event, place) => this.#drawRow(event, lanes, top + place * ROW, width, span)),
       !rows.length && text(width / 2, height / 2, "muted middle halo", "No such event near this moment"),
     );
@@ -86,7 +90,7 @@ export class Sequence {
     const classes = `lane ${id === OTHERS ? "muted" : "ink"} ${slanted ? "" : "middle"}`;
     return [
       svg("line", { x1: x, x2: x, y1: top, y2: height, class: "grid" }),
-      svg("g", {}, tooltip(name), svg("text", { ...placing, class: classes }, clip(name, 12))),
+      svg("g", {}, tooltip(name), svg("text", { ...placing, class: classes }, abridge(name, LONGEST_NAME))),
     ];
   }
 

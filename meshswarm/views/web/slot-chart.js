@@ -1,7 +1,7 @@
 // The slot chart of a scene that has bars: who uses which part of the frame.
 
 import { byId, fill, svg, text, textWidth, tooltip, watcher } from "./dom.js";
-import { brief, clip, extent, number } from "./format.js";
+import { abridge, brief, extent, number } from "./format.js";
 import { box, legend } from "./symbols.js";
 import { ticks } from "./time-chart.js";
 
@@ -33,7 +33,7 @@ export class SlotChart {
     const rows = new Map([...new Set(bars.map(({ row }) => row))].map((row, place) => [row, place]));
     const pitch = Math.min(TALLEST_ROW, (height - 20) / rows.size);
     const labelled = [...rows].filter(([, place]) => place % Math.ceil(LABEL_HEIGHT / pitch) === 0);
-    const left = extent(labelled.map(([row]) => textWidth(clip(row, 18))))[1] + 8;
+    const left = extent(labelled.map(([row]) => textWidth(abridge(row, 18))))[1] + 8;
     const [right, bottom] = [width - 4, 2 + pitch * rows.size];
     const [first, last] = extent([0, ...bars.flatMap(({ start, stop }) => [start, stop])]);
     const x = (slot) => left + ((slot - first) / (last - first || 1)) * (right - left);
@@ -43,7 +43,7 @@ export class SlotChart {
       this.#element,
       labelled.map(([row, place]) => {
         const y = 2 + (place + 0.5) * pitch;
-        return [svg("line", { x1: left, x2: right, y1: y, y2: y, class: "grid" }), text(left - 6, y + 4, "muted end", clip(row, 18))];
+        return [svg("line", { x1: left, x2: right, y1: y, y2: y, class: "grid" }), text(left - 6, y + 4, "muted end", abridge(row, 18))];
       }),
       ticks(first, last || 1, (right - left) / 50, whole ? 1 : 0).map((slot) => [
         svg("line", { x1: x(slot), x2: x(slot), y1: 2, y2: bottom + 3, class: "grid" }),
@@ -53,7 +53,7 @@ export class SlotChart {
       bars.map(({ row, start, stop, group }) => {
         const words = [row, group, `${axis} ${number(start)} to ${number(stop)}`].filter(Boolean).join("\n");
         const top = 2 + rows.get(row) * pitch + inset;
-        return box(x(start), top, Math.max(1, x(stop) - x(start) - 0.5), pitch - 2 * inset, `fill slot ${palette.colour(group)}`, tooltip(words));
+        return box(x(start), top, x(stop) - x(start) > 4 ? x(stop) - x(start) - 1 : Math.max(1, x(stop) - x(start)), pitch - 2 * inset, `fill slot ${palette.colour(group)}`, tooltip(words));
       }),
     );
   }

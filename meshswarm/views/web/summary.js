@@ -43,9 +43,9 @@ export class Summary {
     const notes = [
       overview.reading && `Still reading the journal: ${number(Math.round(overview.size / 1e6), "MB")} so far.`,
       share < 1 && [
-        `A sample: the map and the messages cover ${percent(Math.min(share, 0.999))} of the journal, spread over the run and round faults and failures. `,
-        "Grey under the slider marks what was left out. Charts and counts cover the whole run.",
-        !source.served && " meshswarm view shows more.",
+        `A sample: the map and the messages cover ${percent(Math.min(share, 0.999))} of the journal; `,
+        "grey under the slider marks what was left out. Charts and counts are whole.",
+        !source.served && [" For the rest, run ", html("kbd", {}, "meshswarm view"), "."],
       ],
       overview.faults_left_out && ` The last ${counted(overview.faults_left_out, "fault")} are not drawn or listed.`,
     ].filter(Boolean);

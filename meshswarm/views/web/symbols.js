@@ -3,9 +3,10 @@
 import { fill, html, svg } from "./dom.js";
 import { clip, naturally } from "./format.js";
 
-const COLOURS = 8;
+const COLOURS = ["c0", "c1", "c2", "c3", "c4", "c6", "c5", "c7"];
+const LINE_COLOURS = ["slate", "c3", "c6", "c4", "c2", "c1", "c0", "c5"];
 const MOST_ENTRIES = 14;
-const DASHES = ["none", "none", "7 4", "2 4", "10 4 2 4"];
+const DASHES = ["none", "6 2", "2 2", "8 2 2 2"];
 
 function polygon(corners, turn, reach, inner = reach) {
   return (r) => {
@@ -37,15 +38,25 @@ export class Palette {
   /** Returns the named groups among `items`, in order. `use` is shape, dash or bar. */
   learn(items, use) {
     const groups = [...new Set(items)].filter(Boolean).sort(naturally);
+    const ranks = this.#ranks[use];
     for (const group of groups) {
-      for (const known of [this.#colours, this.#ranks[use]]) if (!known.has(group)) known.set(group, known.size);
+      if (!ranks.has(group)) ranks.set(group, ranks.size);
+      if (!this.#colours.has(group)) this.#colours.set(group, this.#next(use));
     }
     return groups;
   }
 
-  colour = (group) => (group ? `c${this.#colours.get(group) % COLOURS}` : "plain");
+  /** Lines stay quieter than glyphs. The slot chart has a legend of its own, so it starts the colours afresh. */
+  #next(use) {
+    const alike = use === "bar" ? [...this.#ranks.bar.keys()] : [...this.#ranks.shape.keys(), ...this.#ranks.dash.keys()];
+    const taken = alike.map((group) => this.#colours.get(group));
+    const choices = use === "dash" ? LINE_COLOURS : COLOURS;
+    return choices.find((colour) => !taken.includes(colour)) ?? choices[taken.length % choices.length];
+  }
+
+  colour = (group) => this.#colours.get(group) ?? "plain";
   shape = (group) => SHAPES[(this.#ranks.shape.get(group) ?? 0) % SHAPES.length];
-  dash = (group) => DASHES[group ? (this.#ranks.dash.get(group) + 1) % DASHES.length : 0];
+  dash = (group) => DASHES[(this.#ranks.dash.get(group) ?? 0) % DASHES.length];
 }
 
 export const stroke = (d, classes, width = 1.3, dash = undefined) =>

@@ -45,7 +45,7 @@ export class TimeChart {
     const { width, height } = this.#element.getBoundingClientRect();
     const end = overview.end || 1;
     const levels = ticks(low, high, Math.max(3, height / 34));
-    const left = Math.max(...levels.map((level) => textWidth(brief(level))), 16) + 8;
+    const left = Math.max(...levels.map((level) => textWidth(brief(level, high))), 16) + 8;
     const [right, bottom] = [width - 8, height - 18];
     const x = (this.#x = (t) => left + (Math.min(t, end) / end) * (right - left));
     this.#time = (pixel) => ((pixel - left) / (right - left)) * end;
@@ -59,9 +59,9 @@ export class TimeChart {
       this.#element,
       levels.map((level) => [
         svg("line", { x1: left, x2: right, y1: y(level), y2: y(level), class: "grid" }),
-        text(left - 6, y(level) + 4, "muted end", brief(level)),
+        text(left - 6, y(level) + 4, "muted end", brief(level, high)),
       ]),
-      moments.map((t) => [stroke(`M${x(t)},${bottom}v3`, "plain", 1), text(x(t), height - 3, "muted middle", brief(t))]),
+      moments.map((t) => [stroke(`M${x(t)},${bottom}v3`, "plain", 1), text(x(t), height - 3, "muted middle", brief(t, end))]),
       text(right, height - 3, "muted end", "time (s)"),
       stroke(`M${left},${bottom}H${right}`, "plain", 1),
       overview.faults.map((fault) => drawBand(fault, x, end, top, bottom)),

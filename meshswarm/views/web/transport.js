@@ -25,7 +25,7 @@ export class Transport {
 
   draw() {
     const { player, overview } = this.#run;
-    const clock = `${seconds(player.t)} of ${seconds(player.end, player.end < 10 ? 3 : 1)} · step ${number(player.record.state.step)}`;
+    const clock = `${seconds(player.t)} of ${seconds(player.end, player.end < 100 ? 3 : 1)} · step ${number(player.record.state.step)}`;
     this.#slider.value = player.end ? (player.t / player.end) * this.#slider.max : 0;
     this.#slider.setAttribute("aria-valuetext", clock);
     fill(byId("clock"), clock);
