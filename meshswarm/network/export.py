@@ -5,7 +5,7 @@ import io
 import json
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from meshswarm.errors import InputError
@@ -104,10 +104,15 @@ def _cell(value: object) -> object:
 
 
 def _csv(survey: Survey, properties: Properties) -> bytes:
+    return csv_bytes(_table(survey, properties))
+
+
+def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
+    """CSV in which a spreadsheet takes no text for a formula."""
     stream = io.StringIO()
     csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC).writerows(
         [f"'{cell}" if isinstance(cell, str) and FORMULA.match(cell) else cell for cell in row]
-        for row in _table(survey, properties)
+        for row in rows
     )
     text = stream.getvalue()
     # Without a byte-order mark, Excel reads accents in the system's code page.

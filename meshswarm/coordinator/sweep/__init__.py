@@ -1,0 +1,1 @@
+"""Many runs, one table: a grid over scenario keys, with replicates."""

@@ -1,0 +1,35 @@
+"""Does the runs that a sweep's folder still lacks."""
+
+from collections.abc import Callable
+from contextlib import closing
+
+from meshswarm.coordinator.sweep.design import Inputs
+from meshswarm.coordinator.sweep.pool import in_processes, in_this_process
+from meshswarm.coordinator.sweep.store import Store
+from meshswarm.coordinator.workers import core_count
+from meshswarm.errors import EnvironmentFailure
+
+
+def complete(
+    store: Store,
+    inputs: Inputs,
+    *,
+    workers: int | None,
+    scheduler: str | None,
+    on_progress: Callable[[int], None],
+) -> None:
+    """`on_progress` gets the number of runs that are done. With no workers, runs are done in this process."""
+    jobs = (store.design.job(run, store.manifest.kept) for run in store.missing())
+    if scheduler is not None:
+        try:
+            from meshswarm.coordinator.sweep.cluster import on_cluster
+        except ImportError:
+            hint = 'Install it with: pip install "meshswarm[dask]"'
+            raise EnvironmentFailure(f"--scheduler needs Dask\n  {hint}") from None
+        outcomes = on_cluster(jobs, scheduler, inputs)
+    else:
+        outcomes = in_this_process(jobs) if workers == 0 else in_processes(jobs, workers or core_count())
+    with closing(outcomes):
+        for run, facts in outcomes:
+            store.add(run, facts)
+            on_progress(len(store.facts))
