@@ -34,15 +34,19 @@ def command(log, *arguments, prefix=(), env=None):
         yield process
 
 
+def sees(process, condition, what):
+    """`wait_until`, which fails at once if the process ends first."""
+    found = wait_until(lambda: process.poll() is not None or condition(), what, timeout=200)
+    assert process.poll() is None, process.said()
+    return found
+
+
 def hears(process, text):
-    wait_until(lambda: text in process.said() or process.poll() is not None, repr(text))
-    assert text in process.said(), process.said()
+    sees(process, lambda: text in process.said(), repr(text))
 
 
 def under_way(run, folder):
-    stepped = journal_has(folder, '"step"')
-    wait_until(lambda: stepped() or run.poll() is not None, "the first step")
-    assert run.poll() is None, run.said()
+    sees(run, journal_has(folder, '"type":"step"'), "the first step")
 
 
 def finished(run, folder):

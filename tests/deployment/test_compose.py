@@ -97,7 +97,7 @@ def test_the_one_shot_form_spreads_another_scenario_over_three_containers(clone)
 
 def test_the_one_shot_form_runs_a_plug_in_and_exits_with_the_status_of_a_failure(clone):
     os.chown(clone.folder, os.geteuid(), -1)  # as root, this takes the entry point's other branch
-    options = "--no-linger --hosts 1 --set recovery=false --set timing.timeout=500ms"
+    options = "--no-linger --hosts 1 --set recovery=false --set timing.timeout=1s"
     lost = """--set 'faults=[{kind: partition, agents: [a]}]'"""
     said = clone.compose(
         *ONE_SHOT, status=1, SCENARIO=SUMS.name, PLUGIN=SUMS_PLUGIN.name, RUN_OPTIONS=f"{options} {lost}"

@@ -3,6 +3,7 @@
 import json
 import shutil
 import signal
+import tomllib
 
 import pytest
 
@@ -15,6 +16,7 @@ from tests.deployment.swarms import (
     assert_no_secret,
     finished,
     lives,
+    sees,
     under_way,
 )
 from tests.support import ROOT, cli, wait_until
@@ -29,6 +31,11 @@ SMALL_NETMA = [
 def installed(tmp_path_factory):
     site = tmp_path_factory.mktemp("site")
     shutil.copytree(ROOT / "meshswarm", site / "meshswarm")
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    needs = [*project["dependencies"], "absent; extra == 'test'"]
+    lines = ["Name: meshswarm", "Version: 0.0.1", *(f"Requires-Dist: {need}" for need in needs)]
+    (about := site / "meshswarm-0.0.1.dist-info").mkdir()
+    (about / "METADATA").write_text("\n".join(lines))
     return {"PYTHONPATH": str(site)}
 
 
@@ -76,7 +83,7 @@ def test_killing_the_token_holders_container_and_disconnecting_another_passes(la
         hosts = [thing for name, thing in things().items() if name.startswith("host")]
         return [host for host in hosts if not host["NetworkSettings"]["Networks"]]
 
-    assert len(wait_until(unplugged, "a container without a network")) == 1
+    assert len(sees(run, unplugged, "a container without a network")) == 1
     assert finished(run, folder).passed
     (holder,) = next(record for record in read_journal(folder) if record.type == "fault").data["agents"]
     assert lives(folder)[holder][1] == "host-6"
@@ -89,11 +96,11 @@ def test_a_real_pause_a_restart_of_the_broker_and_an_unplanned_kill_pass(launch,
         {"kind": "restart-broker", "at_step": 60},
     ]
     run, folder = launch(*SMALL_NETMA, "--hosts", "each", faults=faults), tmp_path / "run"
-    wait_until(lambda: things().get("host-2", {}).get("State") == "paused", "the pause", 200)
+    sees(run, lambda: things().get("host-2", {}).get("State") == "paused", "the pause")
     broker = things()["broker"]
     assert {port["IP"] for port in broker["Ports"]} == {"127.0.0.1"}
     engine.api.remove_container(things()["host-4"]["Id"], force=True)
-    wait_until(lambda: things().get("broker", broker)["Id"] != broker["Id"], "a new broker")
+    sees(run, lambda: things().get("broker", broker)["Id"] != broker["Id"], "a new broker")
     assert finished(run, folder).passed
     assert lives(folder)["n4"] == ["host-4", "host-6"]
 
@@ -104,9 +111,9 @@ def test_a_plug_in_and_credentials_reach_containers_but_not_their_settings(
 ):
     url, env = guarded_broker
     wait = [{"kind": "drift", "agents": ["a"], "for": "1s"}]
-    arguments = ["--plugin", SUMS_PLUGIN, "--broker", url, "--set", "timing.timeout=500ms"]
+    arguments = ["--plugin", SUMS_PLUGIN, "--broker", url, "--set", "timing.timeout=1s"]
     run = launch(SUMS, *arguments, faults=wait, env=env)
-    host = wait_until(lambda: things().get("host-1"), "a container", 200)
+    host = sees(run, lambda: things().get("host-1"), "a container")
     settings = json.dumps(engine.api.inspect_container(host["Id"]))
     assert finished(run, tmp_path / "run").allocation == SUMS_ALLOCATION
     assert_no_secret(tmp_path, settings)
@@ -119,7 +126,7 @@ def test_nothing_is_left_when_the_coordinator_is_stopped_with_a_container_paused
 ):
     pause = [{"kind": "pause", "agents": ["n1"], "at_step": 1, "for": "60s"}]
     run = launch("netma", "--set", "network.generate.nodes=2", "--hosts", "each", faults=pause)
-    wait_until(lambda: things().get("host-1", {}).get("State") == "paused", "the pause", 200)
+    sees(run, lambda: things().get("host-1", {}).get("State") == "paused", "the pause")
     run.send_signal(how)
     if how == signal.SIGINT:
         assert run.wait(60) == 130

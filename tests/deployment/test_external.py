@@ -121,3 +121,11 @@ def test_a_ready_file_that_holds_data_is_refused_and_kept(tmp_path):
     (notes := tmp_path / "notes").write_text("mine")
     done = cli("host", "--broker", f"mqtt://127.0.0.1:{free_port()}", "--ready-file", notes)
     assert (done.returncode, notes.read_text()) == (2, "mine")
+
+
+def test_a_launched_replacement_waits_for_a_broker_that_a_fault_has_down():
+    faults = [
+        {"kind": "restart-broker", "at_step": 20, "for": "3s"},
+        {"kind": "kill-host", "agents": ["n1"], "at_step": 20, "for": "100ms"},
+    ]
+    assert_passed(mqtt("netma", hosts=2, set={"protocol.steps": 60, "timing.timeout": 1, "faults": faults}))

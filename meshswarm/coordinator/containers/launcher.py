@@ -84,13 +84,14 @@ class DockerLauncher(Launcher):
     async def launch(self, host: str) -> None:
         address = self._next_address()
         module = ["python", "-P", "-m", "meshswarm.agents.host_process"]
+        patience = [] if self._given else ["--patient"]
         async with self._launching:
             container = await self._call(
                 f"start {host}",
                 self._engine.start,
                 host,
                 self._image,
-                [*module, str(self._inside), self._run, host, *self._plugins],
+                [*module, str(self._inside), self._run, host, *patience, *self._plugins],
                 address=address,
                 files=self._files,
                 environment=self._environment,
