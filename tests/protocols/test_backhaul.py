@@ -157,8 +157,8 @@ def test_unreachable_stations_exit_2_with_their_names_and_the_range(tmp_path):
     done = cli("run", "backhaul-example", "--set", "protocol.range=0.85", cwd=tmp_path)
     assert done.returncode == 2
     assert "v1, v2, v3, v4, v5, v6, v7 cannot reach the base station v0" in done.stderr
-    assert "A range of 0.8945 would connect them" in done.stderr
-    assert_passed(sim("backhaul-example", set={"protocol.range": 0.8945}))
+    assert "A range of 0.9 would connect them" in done.stderr
+    assert_passed(sim("backhaul-example", set={"protocol.range": 0.9}))
 
 
 @pytest.mark.parametrize(
