@@ -1,6 +1,7 @@
 """A digest and a result in the shape that the page reads."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 from msgspec import Struct
@@ -110,7 +111,7 @@ def _ending(result: Result) -> Ending:
     figures = [
         (name, value[:_MAX_TEXT] if isinstance(value, str) else value)
         for name, value in (*result.metrics.items(), *result.derived.items())
-        if isinstance(value, int | float | str)
+        if isinstance(value, Real | str)
     ]
     return Ending(
         status=result.status,

@@ -22,13 +22,15 @@ from meshswarm.views.overview import cast, overview
 from meshswarm.views.page import content_security_policy, page
 
 _READING_SECONDS = 0.4
+_NEXT_LOOK = 3.0
+_LAST_PASSAGES = 0.7
 _MAX_FAULT_BYTES = 50_000
 
 
 class Viewer:
     def __init__(self, folder: Path, bound: str, token: str) -> None:
-        self.last_unfinished_look: float | None = None
-        """When a page last asked, if it was then told of a run that had not ended."""
+        self.awaited_until = 0.0
+        """Until when, on the monotonic clock, a page may be about to ask for more."""
         self._folder, self._token = folder, token
         self._digest = Digest(folder)
         self._result: Result | None = None
@@ -62,7 +64,7 @@ class Viewer:
         digest, result = self._digest, self._result
         reading = not digest.catch_up(_READING_SECONDS)
         live = live and result is None
-        self.last_unfinished_look = time.monotonic() if live or reading else None
+        self.awaited_until = time.monotonic() + (_NEXT_LOOK if live else _LAST_PASSAGES)
         return _json(overview(digest, digest.passages, result, live=live, reading=reading))
 
     async def _passage(self, request: Request) -> Response:

@@ -13,7 +13,7 @@ import time
 import webbrowser
 from pathlib import Path
 
-_FAREWELL = 1.5
+_LONGEST_FAREWELL = 4.0
 _NICENESS = 5
 
 
@@ -51,8 +51,9 @@ def _serve(folder: Path, address: str, token: str, listener: socket.socket) -> N
 
     def exit_when_released() -> None:
         os.read(0, 1)
-        if (looked := viewer.last_unfinished_look) is not None:
-            time.sleep(max(0.0, looked + _FAREWELL - time.monotonic()))  # an open page gets the ending
+        deadline = time.monotonic() + _LONGEST_FAREWELL
+        while time.monotonic() < min(viewer.awaited_until, deadline):  # an open page gets the ending
+            time.sleep(0.05)
         os._exit(0)
 
     threading.Thread(target=exit_when_released, daemon=True).start()

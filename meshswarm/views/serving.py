@@ -10,7 +10,7 @@ from pathlib import Path
 
 from meshswarm.errors import EnvironmentFailure
 
-_EXIT_TIMEOUT = 3.0
+_EXIT_TIMEOUT = 5.0
 
 
 @dataclass(frozen=True)

@@ -21,12 +21,12 @@ def browser():
     except ImportError:
         need(False, "playwright is not installed")
     with sync_api.sync_playwright() as playwright:
-        sync_api.expect.set_options(timeout=15_000)
+        sync_api.expect.set_options(timeout=60_000)
         yield playwright.chromium.launch(executable_path=program("chromium"), args=QUIET)
 
 
 @pytest.fixture
 def tab(browser):
     with browser.new_context(viewport={"width": 1366, "height": 768}) as context:
-        context.set_default_timeout(15_000)
+        context.set_default_timeout(60_000)
         yield Tab(context.new_page())

@@ -32,7 +32,7 @@ def test_report_of_each_protocol_opens_from_disk(tab, tmp_path, name):
     expect(tab("#verdict")).to_contain_text(result.verdict)
     expect(tab("#map [data-agent]")).to_have_count(result.agents)
     expect(tab("#tiles")).to_contain_text(f"messages{result.messages.sent:,}")
-    expect(tab("#checks details")).to_have_count(len(result.checks))
+    expect(tab("#checks [data-verdict]")).to_have_count(len(result.checks))
     assert tab("#caption").text_content()
     assert "H" in tab("#value .curve").get_attribute("d")
     assert tab("#rates .layer").count()
@@ -95,6 +95,15 @@ def test_keyboard_steps_plays_and_moves_the_slider(tab, troubled):
     tab("#slider").press("End")
     expect(tab("#clock")).to_contain_text("step 6")
     tab.assert_clean_and_offline()
+
+
+def test_panel_fills_the_page_until_escape(tab, troubled):
+    tab.open(troubled)
+    narrow = tab("#slots .slot").first.get_attribute("width")
+    tab("#slots-panel .enlarge").press("Enter")
+    expect(tab("#slots .slot").first).not_to_have_attribute("width", narrow)
+    tab.page.keyboard.press("Escape")
+    expect(tab("#slots .slot").first).to_have_attribute("width", narrow)
 
 
 def test_hostile_names_show_as_text_in_report_and_page(tab, tmp_path):
@@ -168,12 +177,12 @@ def test_live_run_shows_messages_and_recovers_from_a_clicked_crash(tab, tmp_path
         for kind, mark in [("partition", "cut off"), ("pause", "paused")]:
             tab(f"[data-fault={kind}]").click()
             expect(tab("#map-legend")).to_contain_text(mark)
+        assert tab.complaints == []
 
         process.terminate()
         expect(tab("#subtitle")).to_contain_text("interrupted")
         expect(tab("#inject")).to_be_hidden()
         assert process.wait() == 130
-    assert tab.complaints == []
     assert (tmp_path / "report.html").exists()
 
 

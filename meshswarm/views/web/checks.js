@@ -24,19 +24,24 @@ export class Checks {
     });
     const checks = (ending?.checks ?? soFar).toSorted((a, b) => ORDER.indexOf(a.verdict) - ORDER.indexOf(b.verdict));
     const passed = checks.filter(({ verdict }) => verdict === "pass").length;
-    fill(byId("checks-note"), ending ? `${passed} of ${checks.length} passed` : `${failures.length || "none"} failed so far`);
-    fill(byId("checks"), checks.map((check) => this.#entry(check)));
+    fill(
+      byId("checks-note"),
+      ending ? `${passed} of ${checks.length} passed` : `${failures.length || "none"} failed so far`,
+    );
+    fill(
+      byId("checks"),
+      checks.map((check) => this.#entry(check)),
+    );
   }
 
   #entry({ name, verdict, detail, t }) {
     const seek = () => this.#run.player.seek(t, (event) => event.type === "check" && event.kind === name);
     const sign = html("span", { class: `sign ${verdict}`, role: "img", "aria-label": verdict }, SIGNS[verdict]);
-    return html(
-      "details",
-      { open: verdict === "fail" || verdict === "unknown", "data-verdict": verdict },
-      html("summary", { title: detail }, sign, name),
-      t !== undefined && html("p", {}, html("button", { class: "link", click: seek }, `Go to ${seconds(t)}`)),
-      html("p", {}, detail),
-    );
+    const meaning = html("p", {}, detail);
+    if (verdict === "pass" || verdict === "open") {
+      return html("details", { "data-verdict": verdict }, html("summary", { title: detail }, sign, name), meaning);
+    }
+    const link = t !== undefined && html("button", { class: "link", click: seek }, `${name}, at ${seconds(t)}`);
+    return html("div", { "data-verdict": verdict }, sign, link || name, meaning);
   }
 }

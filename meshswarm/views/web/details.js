@@ -4,18 +4,26 @@ import { byId, fill, html, watcher } from "./dom.js";
 import { describe } from "./events.js";
 import { clip, extent, few, number, seconds } from "./format.js";
 
-const SHORT_LINE = 26;
+const SHORT_LINE = 18;
 const LONGEST_PAYLOAD = 20_000;
 
 const facts = (pairs) =>
-  html("dl", {}, pairs.filter(([, value]) => value).map(([name, value, classes]) => [html("dt", {}, name), html("dd", { class: classes }, value)]));
+  html(
+    "dl",
+    {},
+    pairs
+      .filter(([, value]) => value)
+      .map(([name, value, classes]) => [html("dt", {}, name), html("dd", { class: classes }, value)]),
+  );
 
 /** JSON in which a short object, or a list of plain values, takes one line. */
 function laidOut(value, indent = "") {
   if (value === null || typeof value !== "object") return JSON.stringify(value);
   const list = Array.isArray(value);
   const inner = `${indent}  `;
-  const parts = Object.entries(value).map(([key, item]) => (list ? "" : `${JSON.stringify(key)}: `) + laidOut(item, inner));
+  const parts = Object.entries(value).map(
+    ([key, item]) => (list ? "" : `${JSON.stringify(key)}: `) + laidOut(item, inner),
+  );
   const [open, close] = list ? "[]" : "{}";
   const line = `${open}${parts.join(", ")}${close}`;
   const flat = line.length <= SHORT_LINE || (list && value.every((item) => item === null || typeof item !== "object"));
@@ -36,7 +44,10 @@ export class Details {
     const event = player.chosen ?? player.events.findLast(({ type, key }) => type === "send" && key <= record.key);
     if (!this.#changed(agents, agents.length ? record.state : event)) return;
     const hint = html("p", { class: "muted" }, "Click a message for its payload, or an agent for its state.");
-    fill(byId("details"), agents.length ? agents.map((id) => this.#agent(id, record.state)) : event ? this.#event(event) : hint);
+    fill(
+      byId("details"),
+      agents.length ? agents.map((id) => this.#agent(id, record.state)) : event ? this.#event(event) : hint,
+    );
   }
 
   #agent(id, { scene, down, paused, roles }) {
@@ -47,7 +58,13 @@ export class Details {
       facts([
         ["program", this.#run.cast.agents.find(([agent]) => agent === id)?.[1]],
         ["state", trouble || "up", trouble ? "bad" : ""],
-        ["role", [...roles].filter(([, holder]) => holder === id).map(([role]) => role).join(", ")],
+        [
+          "role",
+          [...roles]
+            .filter(([, holder]) => holder === id)
+            .map(([role]) => role)
+            .join(", "),
+        ],
         ["group", glyph.group],
         ["now", glyph.label],
         ["at", glyph.at],
@@ -59,7 +76,10 @@ export class Details {
     const payload = laidOut(event.data);
     return [
       html("strong", {}, describe(event)),
-      facts([["time", `${seconds(event.t, 6)}, step ${number(event.state.step)}`], ...(event.type === "send" ? this.#journey(event) : [])]),
+      facts([
+        ["time", `${seconds(event.t, 6)}, step ${number(event.state.step)}`],
+        ...(event.type === "send" ? this.#journey(event) : []),
+      ]),
       payload !== "{}" && html("pre", {}, clip(payload, LONGEST_PAYLOAD)),
     ];
   }

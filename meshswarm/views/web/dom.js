@@ -52,6 +52,9 @@ export function watcher() {
 /** Fills a select from [value, label] pairs, and keeps its choice. */
 export function offer(select, choices) {
   const chosen = select.value;
-  fill(select, choices.map(([value, label]) => html("option", { value }, label)));
+  fill(
+    select,
+    choices.map(([value, label]) => html("option", { value }, label)),
+  );
   if (choices.some(([value]) => value === chosen)) select.value = chosen;
 }

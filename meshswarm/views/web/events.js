@@ -18,6 +18,9 @@ export const MESSAGE_FAULTS = ["loss", "delay", "duplicate", "corrupt"];
 /** The choice of kind that adds notes. No message's kind has a space. */
 export const WITH_NOTES = "with notes";
 
+/** Where a fault's band stops. A move or a join is over in an instant, even if it is never undone. */
+export const endOf = (fault, end) => fault.end ?? (fault.kind === "move" || fault.kind === "join" ? fault.start : end);
+
 export function isEvent(record, { agent, kind }) {
   if (GENERAL.includes(record.type)) return true;
   if (record.type === "send") {

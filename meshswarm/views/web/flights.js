@@ -85,8 +85,14 @@ export class Flights {
     const marks = message.to
       ? ends.map(([to, dropped]) => drawPath(from, to, progress, dropped, message.ask < 0))
       : drawBroadcast(from, progress, ends);
-    const [x, y] = message.to && ends.length ? arc(from, ends[0][0], Math.min(0.5, progress)).tip : [from.x, from.y - from.r - 24];
-    return svg("g", { opacity, class: "flight" }, marks, named && drawTag(x, y, clip(message.kind, 24) + (message.to ? "" : " to all")));
+    const [x, y] =
+      message.to && ends.length ? arc(from, ends[0][0], Math.min(0.5, progress)).tip : [from.x, from.y - from.r - 24];
+    return svg(
+      "g",
+      { opacity, class: "flight" },
+      marks,
+      named && drawTag(x, y, clip(message.kind, 24) + (message.to ? "" : " to all")),
+    );
   }
 }
 
@@ -103,13 +109,22 @@ function drawBroadcast(from, progress, losers) {
   const stubs = losers.map(([to]) => {
     const distance = Math.hypot(from.x - to.x, from.y - to.y) || 1;
     const before = (gap) => [to.x + ((from.x - to.x) * gap) / distance, to.y + ((from.y - to.y) * gap) / distance];
-    return [stroke(`M${before(Math.min(distance, to.r + 26))}L${before(to.r + 8)}`, "bad", 1.1), cross(...before(to.r + 8), 3)];
+    return [
+      stroke(`M${before(Math.min(distance, to.r + 26))}L${before(to.r + 8)}`, "bad", 1.1),
+      cross(...before(to.r + 8), 3),
+    ];
   });
-  return [[8, 12, 16].map((reach) => dot(from.x, from.y, from.r + reach * spread, "stroke ripple ink")), progress >= LOST_AT && stubs];
+  return [
+    [8, 12, 16].map((reach) => dot(from.x, from.y, from.r + reach * spread, "stroke ripple ink")),
+    progress >= LOST_AT && stubs,
+  ];
 }
 
 function drawTag(x, y, words) {
   const width = textWidth(words) + 10;
   const top = Math.max(0, y - 8);
-  return [svg("rect", { x: x - width / 2, y: top, width, height: 16, rx: 8, class: "fill ink" }), text(x, top + 11.5, "middle casing", words)];
+  return [
+    svg("rect", { x: x - width / 2, y: top, width, height: 16, rx: 8, class: "fill ink" }),
+    text(x, top + 11.5, "middle casing", words),
+  ];
 }

@@ -6,7 +6,8 @@ const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignif
 
 export const number = (value, unit = "") => `${(Math.abs(value) >= 1e4 ? whole : digits).format(value)} ${unit}`.trim();
 /** For an axis, all of whose ticks take the form that its `largest` needs. */
-export const brief = (value, largest = value) => (Math.abs(largest) >= 1e4 && Math.abs(value) >= 1e3 ? compact : digits).format(value);
+export const brief = (value, largest = value) =>
+  (Math.abs(largest) >= 1e4 && Math.abs(value) >= 1e3 ? compact : digits).format(value);
 export const seconds = (t, places = 3) => `${t.toFixed(places)} s`;
 export const percent = (share) => `${Number((100 * share).toFixed(1))}%`;
 export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;

@@ -19,7 +19,11 @@ export class Injector {
       const names = JSON.parse(this.#target.value);
       run.player.chooseAgents(names.filter((name) => run.cast.agents.some(([id]) => id === name)));
     };
-    this.#say(run.source.inject ? "Click an agent on the map to aim; Shift adds more." : "A fault needs the token: open the whole URL that was printed.");
+    this.#say(
+      run.source.inject
+        ? "Click an agent on the map to aim; Shift adds more."
+        : "A fault needs the token: open the whole URL that was printed.",
+    );
   }
 
   draw() {
@@ -30,7 +34,10 @@ export class Injector {
     const chosen = JSON.stringify(player.agents);
     const names = [...roles.keys(), ...cast.agents.map(([id]) => id)];
     const choices = names.map((name) => [JSON.stringify([name]), clip(name, 40)]);
-    offer(this.#target, player.agents.length > 1 ? [[chosen, counted(player.agents.length, "agent")], ...choices] : choices);
+    offer(
+      this.#target,
+      player.agents.length > 1 ? [[chosen, counted(player.agents.length, "agent")], ...choices] : choices,
+    );
     if (player.agents.length) this.#target.value = chosen;
   }
 

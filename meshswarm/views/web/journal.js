@@ -53,7 +53,9 @@ export class Journal {
   async around(record) {
     const home = passageOf(record.key);
     const place = this.index.findIndex(({ number }) => number === home);
-    const near = this.index.filter(({ number }, other) => Math.abs(number - home) <= REACH && number - home === other - place);
+    const near = this.index.filter(
+      ({ number }, other) => Math.abs(number - home) <= REACH && number - home === other - place,
+    );
     return (await Promise.all(near.map((entry) => this.#load(entry)))).flatMap(({ records }) => records);
   }
 
@@ -64,7 +66,8 @@ export class Journal {
       for (const { agent, data } of this.#loaded.get(number)?.hitsOn(send) ?? []) {
         if (data.effect === "delayed") fate.delays.push(data.seconds);
         else if (data.effect === "duplicated") fate.doubled.add(agent);
-        else fate.lost.set(agent, `${data.effect} by ${send.state.faults.get(data.fault)?.kind ?? `fault ${data.fault}`}`);
+        else
+          fate.lost.set(agent, `${data.effect} by ${send.state.faults.get(data.fault)?.kind ?? `fault ${data.fault}`}`);
       }
     }
     for (const agent of send.to ?? []) if (send.state.down.has(agent)) fate.lost.set(agent, "the receiver is down");

@@ -34,7 +34,10 @@ export class Labels {
     const width = textWidth(words);
     if (!this.#free([x - width / 2, y - LINE / 2, x + width / 2, y + LINE / 2])) return null;
     this.reserve(x - width / 2, y - LINE / 2, width, LINE);
-    return [box(x - width / 2 - 1, y - LINE / 2 + 1, width + 2, LINE - 1, "cover"), text(x, y + 4, `middle ${classes}`, words)];
+    return [
+      box(x - width / 2 - 1, y - LINE / 2 + 1, width + 2, LINE - 1, "cover"),
+      text(x, y + 4, `middle ${classes}`, words),
+    ];
   }
 
   /** Puts `lines`, each [words, classes], beside a circle. Returns their elements, or null if there is no room. */
@@ -56,7 +59,9 @@ export class Labels {
       [x + r - width, y - gap - height, "end"],
     ];
     const area = ([left, top]) => [left, top, left + width, top + height];
-    const [spot] = spots.filter((other) => this.#free(area(other))).sort((a, b) => this.#covered(area(a)) - this.#covered(area(b)));
+    const [spot] = spots
+      .filter((other) => this.#free(area(other)))
+      .sort((a, b) => this.#covered(area(a)) - this.#covered(area(b)));
     if (!spot) return null;
     const [left, top, anchor] = spot;
     this.reserve(left - 2, top, width + 4, height);

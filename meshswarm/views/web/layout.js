@@ -50,7 +50,12 @@ export function layOut(cast, { scene, moved }, involved, width, height, view) {
   const pitch = Math.min(SIDE_ROW, (height - 20) / aside.length);
   aside.forEach((id, row) => {
     const y = height / 2 + (row - (aside.length - 1) / 2) * pitch;
-    places.set(id, { x: width - side + (pitch < SIDE_ROW ? 14 : side / 2), y, r: Math.max(2, Math.min(radius(id), pitch / 2.5)), aside: true });
+    places.set(id, {
+      x: width - side + (pitch < SIDE_ROW ? 14 : side / 2),
+      y,
+      r: Math.max(2, Math.min(radius(id), pitch / 2.5)),
+      aside: true,
+    });
   });
   return { places, glyphs, scale, edge: side && width - side };
 }

@@ -11,7 +11,15 @@ const STILL_MESSAGES = 5;
 const MOST_ZOOM = 4096;
 const SHIFTS = { ArrowLeft: [40, 0], ArrowRight: [-40, 0], ArrowUp: [0, 40], ArrowDown: [0, -40] };
 
-const roleMark = (x, y, r, rank) => svg("circle", { cx: x, cy: y, r: r + 4 + 3 * rank, class: "stroke ink role", "stroke-width": 2.2, "stroke-dasharray": rank ? `${rank * 3} 4` : undefined });
+const roleMark = (x, y, r, rank) =>
+  svg("circle", {
+    cx: x,
+    cy: y,
+    r: r + 4 + 3 * rank,
+    class: "stroke ink role",
+    "stroke-width": 2.2,
+    "stroke-dasharray": rank ? `${rank * 3} 4` : undefined,
+  });
 const cutMark = (x, y, r) => stroke(`M${x - r},${y - r}h${2 * r}v${2 * r}h${-2 * r}Z`, "bad cut", 1.6, "4 3");
 
 export class NetworkMap {
@@ -38,19 +46,23 @@ export class NetworkMap {
   draw() {
     const { cast, player, palette } = this.#run;
     const { state } = player.record;
-    if (this.#legendChanged(state.scene, state.down, state.paused, state.faults, state.roles.size)) this.#drawLegend(state);
+    if (this.#legendChanged(state.scene, state.down, state.paused, state.faults, state.roles.size))
+      this.#drawLegend(state);
     const { width, height } = this.#element.getBoundingClientRect();
     if (this.#sceneChanged(state.scene, state.down, state.moved, this.#view, width, height)) {
       this.#noteInvolved(state.scene);
       this.#layout = layOut(cast, state, this.#involved, width, height, this.#view);
       fill(this.#sceneLayer, drawScene(cast, state, this.#layout, palette, width, height));
     }
-    if (this.#marksChanged(this.#layout, state.roles, state.paused, state.faults, player.agents)) this.#drawMarks(state);
+    if (this.#marksChanged(this.#layout, state.roles, state.paused, state.faults, player.agents))
+      this.#drawMarks(state);
     const upTo = (player.chosen ?? player.record).key;
     const recent = player.events.filter(({ type, key }) => type === "send" && key <= upTo);
     // A run that has ended has nothing in flight.
     const over = !player.chosen && !player.live && player.t >= player.end;
-    const still = recent.slice(player.chosen ? -1 : -STILL_MESSAGES).filter(({ to }, rank, all) => to || rank === all.length - 1);
+    const still = recent
+      .slice(player.chosen ? -1 : -STILL_MESSAGES)
+      .filter(({ to }, rank, all) => to || rank === all.length - 1);
     this.flights.show(this.#layout.places, over ? [] : still);
     this.#drawNote(state);
   }
@@ -73,7 +85,11 @@ export class NetworkMap {
   }
 
   #drawMarks({ roles, down, paused, faults }) {
-    const at = (ids, mark) => [...ids].map((id) => this.#layout.places.get(id)).filter(Boolean).map(mark);
+    const at = (ids, mark) =>
+      [...ids]
+        .map((id) => this.#layout.places.get(id))
+        .filter(Boolean)
+        .map(mark);
     fill(
       this.#markLayer,
       at(this.#run.player.agents, ({ x, y, r }) => dot(x, y, r + 9, "chosen-agent accent")),
@@ -85,11 +101,24 @@ export class NetworkMap {
 
   #drawLegend({ scene, roles, down, paused, faults }) {
     const { palette } = this.#run;
-    const glyphGroups = palette.learn(Object.values(scene.glyphs ?? {}).map(({ group }) => group), "shape");
-    const lineGroups = palette.learn((scene.lines ?? []).map(({ group }) => group), "dash");
+    const glyphGroups = palette.learn(
+      Object.values(scene.glyphs ?? {}).map(({ group }) => group),
+      "shape",
+    );
+    const lineGroups = palette.learn(
+      (scene.lines ?? []).map(({ group }) => group),
+      "dash",
+    );
     legend(byId("map-legend"), [
-      ...glyphGroups.map((group) => [group, svg("path", { d: palette.shape(group)(5.5), class: `fill ${palette.colour(group)}` })]),
-      ...lineGroups.map((group) => [group, stroke("M-11,0h22", `link ${palette.colour(group)}`, 2.2, palette.dash(group)), 24]),
+      ...glyphGroups.map((group) => [
+        group,
+        svg("path", { d: palette.shape(group)(5.5), class: `fill ${palette.colour(group)}` }),
+      ]),
+      ...lineGroups.map((group) => [
+        group,
+        stroke("M-11,0h22", `link ${palette.colour(group)}`, 2.2, palette.dash(group)),
+        24,
+      ]),
       ...[...roles.keys()].map((role, rank) => [role, roleMark(0, 0, 2 - 3 * rank, rank)]),
       down.size && ["down", [dot(0, 0, 6.5, "hollow plain"), cross(0, 0, 3)]],
       paused.size && ["paused", pauseSign(0, 0)],
@@ -129,7 +158,11 @@ export class NetworkMap {
       event.preventDefault();
       const factor = event.deltaY < 0 ? 1.2 : 1 / 1.2;
       const { x, y, width, height } = element.getBoundingClientRect();
-      this.#move(factor, (1 - factor) * (event.clientX - x - width / 2), (1 - factor) * (event.clientY - y - height / 2));
+      this.#move(
+        factor,
+        (1 - factor) * (event.clientX - x - width / 2),
+        (1 - factor) * (event.clientY - y - height / 2),
+      );
     };
     element.onkeydown = (event) => {
       if (!SHIFTS[event.key]) return;
@@ -140,5 +173,7 @@ export class NetworkMap {
 }
 
 function cutOff(faults) {
-  return [...faults.values()].flatMap(({ kind, agents }) => (["partition", "disconnect"].includes(kind) && agents) || []);
+  return [...faults.values()].flatMap(
+    ({ kind, agents }) => (["partition", "disconnect"].includes(kind) && agents) || [],
+  );
 }

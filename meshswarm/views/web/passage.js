@@ -25,7 +25,8 @@ function changed(map, key, value) {
 }
 
 function afterLife(state, { agent, kind }) {
-  if (GONE.includes(kind)) return { ...state, down: changed(state.down, agent, kind), paused: changed(state.paused, agent) };
+  if (GONE.includes(kind))
+    return { ...state, down: changed(state.down, agent, kind), paused: changed(state.paused, agent) };
   if (kind === "start") return { ...state, down: changed(state.down, agent) };
   if (kind === "pause") return { ...state, paused: changed(state.paused, agent, kind) };
   return kind === "resume" ? { ...state, paused: changed(state.paused, agent) } : state;

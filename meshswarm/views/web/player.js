@@ -45,7 +45,9 @@ export class Player {
 
   /** The journal has grown, or the filter has changed. */
   refresh() {
-    return this.#inTurn(() => (this.mode === "following" ? this.#goToTime(this.end, this.live) : this.#go(this.record, this.t)));
+    return this.#inTurn(() =>
+      this.mode === "following" ? this.#goToTime(this.end, this.live) : this.#go(this.record, this.t),
+    );
   }
 
   follow() {
@@ -150,6 +152,7 @@ export class Player {
     this.events = (await this.#journal.around(record)).filter(this.#isEvent);
     [this.record, this.t] = [record, t];
     this.#listener.changed();
-    if (onward) this.#listener.passed(this.events.filter(({ type, key }) => type === "send" && key > since && key <= record.key));
+    if (onward)
+      this.#listener.passed(this.events.filter(({ type, key }) => type === "send" && key > since && key <= record.key));
   }
 }

@@ -18,32 +18,52 @@ export function rateChart(run) {
     const edge = (bar) => (bar < count ? bar * width : Math.max(end, narrowest));
     const rates = (...series) =>
       Array.from({ length: count }, (_, bar) => {
-        const counts = series.flatMap((bins) => bins.slice(bar * merged, bar + 1 < count ? (bar + 1) * merged : undefined));
+        const counts = series.flatMap((bins) =>
+          bins.slice(bar * merged, bar + 1 < count ? (bar + 1) * merged : undefined),
+        );
         return sum(counts) / (edge(bar + 1) - edge(bar));
       });
 
     const ranked = sent.toSorted(([, a], [, b]) => sum(b) - sum(a));
     const named = ranked.slice(0, KINDS_NAMED);
-    keepColours(colours, named.map(([kind]) => kind));
+    keepColours(
+      colours,
+      named.map(([kind]) => kind),
+    );
     const layers = named.map(([kind, bins]) => [clip(kind, 18), colours.get(kind), rates(bins)]);
-    if (ranked.length > KINDS_NAMED) layers.push(["other", "plain", rates(...ranked.slice(KINDS_NAMED).map(([, bins]) => bins))]);
+    if (ranked.length > KINDS_NAMED)
+      layers.push(["other", "plain", rates(...ranked.slice(KINDS_NAMED).map(([, bins]) => bins))]);
     let below = rates();
-    const stack = layers.map(([kind, colour, own]) => [kind, colour, (below = below.map((rate, bar) => rate + own[bar]))]);
+    const stack = layers.map(([kind, colour, own]) => [
+      kind,
+      colour,
+      (below = below.map((rate, bar) => rate + own[bar])),
+    ]);
     const losses = rates(lost);
 
     legend(byId("rates-legend"), [
       ...layers.map(([kind, colour]) => [kind, box(-5, -5, 10, 10, `fill ${colour}`), 10]),
       lost.length && ["copies lost", stroke("M-7,0h14", "ink", 1.6)],
     ]);
-    const outline = (levels, x, y) => levels.map((rate, bar) => `V${y(rate).toFixed(1)}H${x(edge(bar + 1)).toFixed(1)}`).join("");
+    const outline = (levels, x, y) =>
+      levels.map((rate, bar) => `V${y(rate).toFixed(1)}H${x(edge(bar + 1)).toFixed(1)}`).join("");
     return {
       low: 0,
       high: 1.05 * Math.max(1, ...below, ...losses),
       draw: (x, y) => [
-        stack.toReversed().map(([kind, colour, levels]) =>
-          svg("path", { d: `M${x(0)},${y(0)}${outline(levels, x, y)}V${y(0)}Z`, class: `layer ${colour}` }, tooltip(kind)),
-        ),
-        lost.length > 0 && ["casing", "ink"].map((classes, place) => stroke(`M${x(0)},${y(0)}${outline(losses, x, y)}`, classes, place ? 1.4 : 3)),
+        stack
+          .toReversed()
+          .map(([kind, colour, levels]) =>
+            svg(
+              "path",
+              { d: `M${x(0)},${y(0)}${outline(levels, x, y)}V${y(0)}Z`, class: `layer ${colour}` },
+              tooltip(kind),
+            ),
+          ),
+        lost.length > 0 &&
+          ["casing", "ink"].map((classes, place) =>
+            stroke(`M${x(0)},${y(0)}${outline(losses, x, y)}`, classes, place ? 1.4 : 3),
+          ),
       ],
     };
   });

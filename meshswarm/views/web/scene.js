@@ -15,7 +15,9 @@ const LINE_SPACING = 4.5;
 export function drawScene(cast, { scene, down }, layout, palette, width, height) {
   const { places, glyphs, scale, edge } = layout;
   const agents = new Set(cast.agents.map(([id]) => id));
-  const visible = [...places].filter(([, { x, y, aside }]) => aside || (x > 0 && y > 0 && x < (edge || width) && y < height));
+  const visible = [...places].filter(
+    ([, { x, y, aside }]) => aside || (x > 0 && y > 0 && x < (edge || width) && y < height),
+  );
   const labels = new Labels(width, height);
   for (const [, { x, y, r }] of visible) labels.reserve(x - r, y - r, 2 * r, 2 * r);
 
@@ -38,7 +40,10 @@ export function drawScene(cast, { scene, down }, layout, palette, width, height)
 
 function drawRings({ places, glyphs, scale }, down, palette) {
   const ringed = [...glyphs].filter(([id, { ring }]) => ring > 0 && places.has(id) && !down.has(id));
-  const faintness = { "fill-opacity": Math.min(0.06, 0.45 / ringed.length), "stroke-opacity": Math.max(0.2, Math.min(0.55, 6 / ringed.length)) };
+  const faintness = {
+    "fill-opacity": Math.min(0.06, 0.45 / ringed.length),
+    "stroke-opacity": Math.max(0.2, Math.min(0.55, 6 / ringed.length)),
+  };
   return ringed.map(([id, { ring, group }]) => {
     const { x, y } = places.get(id);
     return svg("circle", { cx: x, cy: y, r: ring * scale, class: `ring ${palette.colour(group)}`, ...faintness });
@@ -87,8 +92,12 @@ function drawLineLabels(lines, labels) {
   const labelled = lines.filter(({ label }) => label);
   if (labelled.length > MOST_LINE_LABELS) return [];
   // A label must leave enough of its line to be seen.
-  const roomy = labelled.filter(({ from, to, label }) => Math.abs(to[0] - from[0]) > textWidth(label) + 16 || Math.abs(to[1] - from[1]) > 34);
-  return roomy.map(({ from, to, label }) => labels.on((from[0] + to[0]) / 2, (from[1] + to[1]) / 2, clip(label, 40), "muted"));
+  const roomy = labelled.filter(
+    ({ from, to, label }) => Math.abs(to[0] - from[0]) > textWidth(label) + 16 || Math.abs(to[1] - from[1]) > 34,
+  );
+  return roomy.map(({ from, to, label }) =>
+    labels.on((from[0] + to[0]) / 2, (from[1] + to[1]) / 2, clip(label, 40), "muted"),
+  );
 }
 
 function drawGlyph(id, { x, y, r }, { group, label } = {}, isAgent, gone, palette) {
@@ -107,11 +116,15 @@ function drawGlyph(id, { x, y, r }, { group, label } = {}, isAgent, gone, palett
 /** Those with the closest neighbour choose their spot first. */
 function drawNames(visible, glyphs, down, labels) {
   const wordy = visible.filter(([id]) => glyphs.get(id)?.label).length <= MOST_LABELS;
-  const room = (id, { x, y }) => extent(visible.map(([other, to]) => (other === id ? Infinity : Math.hypot(to.x - x, to.y - y))))[0];
+  const room = (id, { x, y }) =>
+    extent(visible.map(([other, to]) => (other === id ? Infinity : Math.hypot(to.x - x, to.y - y))))[0];
   const ranked = visible.map(([id, place]) => [room(id, place), id, place]).sort(([a], [b]) => a - b);
   return ranked.map(([, id, place]) => {
     if (place.guest && visible.length > 20 && !glyphs.get(id).label) return null;
-    const name = [abridge(id, LONGEST_NAME), place.idle ? "muted" : place.guest || visible.length > 20 ? "ink" : "ink name"];
+    const name = [
+      abridge(id, LONGEST_NAME),
+      place.idle ? "muted" : place.guest || visible.length > 20 ? "ink" : "ink name",
+    ];
     const label = wordy && !down.has(id) && glyphs.get(id)?.label;
     const spot = { ...place, r: place.r + (visible.length > 20 ? 1 : 4) };
     return (label && labels.beside(spot, [name, [clip(label, 40), "muted"]])) || labels.beside(spot, [name]);
@@ -120,7 +133,13 @@ function drawNames(visible, glyphs, down, labels) {
 
 function drawScaleBar(scale, unit, height, labels) {
   const length = roundStride(36 / scale);
-  const words = unit === "m" && length >= 1000 ? number(length / 1000, "km") : number(length, unit || (length === 1 ? "unit" : "units"));
+  const words =
+    unit === "m" && length >= 1000
+      ? number(length / 1000, "km")
+      : number(length, unit || (length === 1 ? "unit" : "units"));
   labels.reserve(0, height - 14, length * scale + 60, 14);
-  return [stroke(`M2,${height - 9}v5h${length * scale}v-5`, "muted", 1.2), text(length * scale + 8, height - 3, "muted halo", words)];
+  return [
+    stroke(`M2,${height - 9}v5h${length * scale}v-5`, "muted", 1.2),
+    text(length * scale + 8, height - 3, "muted halo", words),
+  ];
 }

@@ -39,7 +39,11 @@ export class Sequence {
     const { player, overview } = this.#run;
     if (this.#kindsChanged(overview.sent.length)) {
       const kinds = overview.sent.map(([kind]) => kind).sort(naturally);
-      offer(byId("only-kind"), [["", "all kinds"], [WITH_NOTES, "all, with notes"], ...kinds.map((kind) => [kind, kind])]);
+      offer(byId("only-kind"), [
+        ["", "all kinds"],
+        [WITH_NOTES, "all, with notes"],
+        ...kinds.map((kind) => [kind, kind]),
+      ]);
     }
     const { width, height } = this.#element.getBoundingClientRect();
     if (!this.#changed(player.events, player.record, player.chosen, width, height)) return;
@@ -52,12 +56,16 @@ export class Sequence {
     const top = { level: 20, staggered: 32, slanted: Math.max(widest, 36) * 0.87 + 12 }[lettering];
     const rows = this.#window(Math.max(1, Math.floor((height - top) / ROW)));
     const names = crowded ? this.#busiest(rows, Math.ceil(room * 0.8) - 1) : this.#agents;
-    const span = (width - GUTTER - (slanted ? 20 : lettering === "level" ? 8 : Math.max(8, widest / 2 - pitch / 2 + 2))) / names.length;
+    const span =
+      (width - GUTTER - (slanted ? 20 : lettering === "level" ? 8 : Math.max(8, widest / 2 - pitch / 2 + 2))) /
+      names.length;
     const lanes = new Map(names.map((id, place) => [id, GUTTER + (place + 0.5) * span]));
     fill(
       this.#element,
       text(GUTTER - 8, top - 6, "muted end", "time (s)"),
-      [...lanes].map(([id, x], place) => this.#drawLane(id, x, top - (lettering === "staggered" && place % 2 ? 12 : 0), height, slanted)),
+      [...lanes].map(([id, x], place) =>
+        this.#drawLane(id, x, top - (lettering === "staggered" && place % 2 ? 12 : 0), height, slanted),
+      ),
       rows.map((event, place) => this.#drawRow(event, lanes, top + place * ROW, width, span)),
       !rows.length && text(width / 2, height / 2, "muted middle halo", "No such event near this moment"),
     );
@@ -114,7 +122,9 @@ export class Sequence {
       { class: classes.join(" "), "data-key": event.key },
       idle.map(([, x]) => box(x - Math.min(5, span / 3), top, 2 * Math.min(5, span / 3), ROW, "tint bad")),
       text(GUTTER - 8, y - 1, "muted end", event.t.toFixed(event.t < 100 ? 4 : event.t < 1000 ? 3 : 1)),
-      event.type === "send" ? this.#drawMessage(event, span, laneOf, y, label) : drawEvent(event, laneOf, y, width, label),
+      event.type === "send"
+        ? this.#drawMessage(event, span, laneOf, y, label)
+        : drawEvent(event, laneOf, y, width, label),
       box(0, top, width, ROW, "target"),
     );
   }
@@ -160,7 +170,8 @@ export class Sequence {
   #listen() {
     const { player } = this.#run;
     const element = this.#element;
-    byId("only-agent").onchange = byId("only-kind").onchange = () => {
+    byId("only-agent").onchange = byId("only-kind").onchange = ({ target }) => {
+      if (target === byId("only-agent")) player.chooseAgents(target.value ? [target.value] : []);
       player.filter = { agent: byId("only-agent").value, kind: byId("only-kind").value };
       player.refresh();
     };
@@ -187,11 +198,15 @@ function drawEvent(event, laneOf, y, width, label) {
   const good = event.type === "heal" || ["start", "resume"].includes(event.kind);
   const colour = event.type === "role" || event.type === "note" ? "muted" : good ? "pass" : "bad";
   if (!event.agent) {
-    return [box(GUTTER, y - ROW + 8, width - GUTTER, ROW - 4, `tint ${colour}`), text(GUTTER + 6, y - 1, `name ${colour}`, words)];
+    return [
+      box(GUTTER, y - ROW + 8, width - GUTTER, ROW - 4, `tint ${colour}`),
+      text(GUTTER + 6, y - 1, `name ${colour}`, words),
+    ];
   }
   const [x, middle] = [laneOf(event.agent), y - 5];
   let mark = dot(x, middle, 3.5, `fill ${colour}`);
-  if (event.type === "role") mark = svg("circle", { cx: x, cy: middle, r: 4.5, class: "stroke ink", "stroke-width": 2 });
+  if (event.type === "role")
+    mark = svg("circle", { cx: x, cy: middle, r: 4.5, class: "stroke ink", "stroke-width": 2 });
   else if (colour === "bad") mark = event.kind === "pause" ? pauseSign(x, middle) : cross(x, middle);
   const rightward = x < width * 0.6;
   return [mark, label(x + (rightward ? 2 : -2), rightward, colour, words)];

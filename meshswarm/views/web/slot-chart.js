@@ -25,9 +25,16 @@ export class SlotChart {
     const { width, height } = this.#element.getBoundingClientRect();
     if (!this.#changed(scene, width, height) || !width) return;
     const bars = (scene.bars ?? []).map(([row, start, length, group]) => ({ row, start, stop: start + length, group }));
-    const groups = palette.learn(bars.map(({ group }) => group), "bar");
-    legend(byId("slots-legend"), groups.map((group) => [group, box(-5, -5, 10, 10, `fill ${palette.colour(group)}`), 10]));
-    if (!bars.length) return fill(this.#element, text(width / 2, height / 2, "muted middle", "No schedule at this moment"));
+    const groups = palette.learn(
+      bars.map(({ group }) => group),
+      "bar",
+    );
+    legend(
+      byId("slots-legend"),
+      groups.map((group) => [group, box(-5, -5, 10, 10, `fill ${palette.colour(group)}`), 10]),
+    );
+    if (!bars.length)
+      return fill(this.#element, text(width / 2, height / 2, "muted middle", "No schedule at this moment"));
 
     const axis = scene.bar_axis ?? "slot";
     const rows = new Map([...new Set(bars.map(({ row }) => row))].map((row, place) => [row, place]));
@@ -43,7 +50,10 @@ export class SlotChart {
       this.#element,
       labelled.map(([row, place]) => {
         const y = 2 + (place + 0.5) * pitch;
-        return [svg("line", { x1: left, x2: right, y1: y, y2: y, class: "grid" }), text(left - 6, y + 4, "muted end", abridge(row, 18))];
+        return [
+          svg("line", { x1: left, x2: right, y1: y, y2: y, class: "grid" }),
+          text(left - 6, y + 4, "muted end", abridge(row, 18)),
+        ];
       }),
       ticks(first, last || 1, (right - left) / 50, whole ? 1 : 0).map((slot) => [
         svg("line", { x1: x(slot), x2: x(slot), y1: 2, y2: bottom + 3, class: "grid" }),
@@ -53,7 +63,14 @@ export class SlotChart {
       bars.map(({ row, start, stop, group }) => {
         const words = [row, group, `${axis} ${number(start)} to ${number(stop)}`].filter(Boolean).join("\n");
         const top = 2 + rows.get(row) * pitch + inset;
-        return box(x(start), top, x(stop) - x(start) > 4 ? x(stop) - x(start) - 1 : Math.max(1, x(stop) - x(start)), pitch - 2 * inset, `fill slot ${palette.colour(group)}`, tooltip(words));
+        return box(
+          x(start),
+          top,
+          x(stop) - x(start) > 4 ? x(stop) - x(start) - 1 : Math.max(1, x(stop) - x(start)),
+          pitch - 2 * inset,
+          `fill slot ${palette.colour(group)}`,
+          tooltip(words),
+        );
       }),
     );
   }

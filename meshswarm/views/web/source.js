@@ -33,6 +33,8 @@ export function openSource(token) {
     cast: async () => (await ask("cast")).json(),
     overview: async () => (await ask("overview")).json(),
     passage: async (number) => (await ask(`passages/${number}`)).text(),
-    inject: token && (async (fault) => (await ask("faults", { method: "POST", headers, body: JSON.stringify(fault) })).text()),
+    inject:
+      token &&
+      (async (fault) => (await ask("faults", { method: "POST", headers, body: JSON.stringify(fault) })).text()),
   };
 }

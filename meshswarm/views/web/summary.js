@@ -26,13 +26,19 @@ export class Summary {
     const agents = counted(cast.agents.length, "agent");
     fill(byId("subtitle"), `${cast.protocol} · ${agents} on ${cast.runtime} · seed ${cast.seed} · ${status}`);
     const tiles = [
-      [(cast.objective || "value") + (player.t < player.end ? ", at the cursor" : ""), value === null ? "–" : number(value, cast.unit)],
+      [
+        (cast.objective || "value") + (player.t < player.end ? ", at the cursor" : ""),
+        value === null ? "–" : number(value, cast.unit),
+      ],
       best && [`best known (${best.kind})`, best.value === null ? "–" : number(best.value, cast.unit)],
       typeof ending?.gap === "number" && ["final gap", percent(ending.gap)],
       ["messages", number(sum(sent.map(([, bins]) => sum(bins))))],
       lost.length && ["copies lost", number(sum(lost))],
     ];
-    fill(byId("tiles"), tiles.filter(Boolean).map(([name, figure]) => html("div", {}, html("dt", {}, name), html("dd", {}, figure))));
+    fill(
+      byId("tiles"),
+      tiles.filter(Boolean).map(([name, figure]) => html("div", {}, html("dt", {}, name), html("dd", {}, figure))),
+    );
     fill(byId("version"), ending && `· meshswarm ${ending.version}`);
     this.#drawNotice();
   }

@@ -48,7 +48,8 @@ export class Palette {
 
   /** Lines stay quieter than glyphs. The slot chart has a legend of its own, so it starts the colours afresh. */
   #next(use) {
-    const alike = use === "bar" ? [...this.#ranks.bar.keys()] : [...this.#ranks.shape.keys(), ...this.#ranks.dash.keys()];
+    const alike =
+      use === "bar" ? [...this.#ranks.bar.keys()] : [...this.#ranks.shape.keys(), ...this.#ranks.dash.keys()];
     const taken = alike.map((group) => this.#colours.get(group));
     const choices = use === "dash" ? LINE_COLOURS : COLOURS;
     return choices.find((colour) => !taken.includes(colour)) ?? choices[taken.length % choices.length];

@@ -4,8 +4,18 @@ import { byId, fill, html, watcher } from "./dom.js";
 import { faultName, number, seconds } from "./format.js";
 
 function table(title, columns, rows) {
-  const head = html("tr", {}, columns.map((column) => html("th", { scope: "col" }, column)));
-  const body = rows.map((cells) => html("tr", {}, cells.map((cell) => html("td", {}, cell))));
+  const head = html(
+    "tr",
+    {},
+    columns.map((column) => html("th", { scope: "col" }, column)),
+  );
+  const body = rows.map((cells) =>
+    html(
+      "tr",
+      {},
+      cells.map((cell) => html("td", {}, cell)),
+    ),
+  );
   const content = html("div", { class: "scrolls" }, html("table", {}, head, body));
   return rows.length > 0 && html("section", { "aria-label": title }, html("h2", {}, title), content);
 }
@@ -35,13 +45,24 @@ export class Tables {
       fault.end === null ? "–" : moment(fault.end, "heal", fault.number),
     ]);
     const kinds = Object.entries(ending?.messages.by_kind ?? {}).sort(([, a], [, b]) => b - a);
-    const figures = (ending?.figures ?? []).map(([name, value]) => [name, typeof value === "number" ? number(value) : String(value)]);
+    const figures = (ending?.figures ?? []).map(([name, value]) => [
+      name,
+      typeof value === "number" ? number(value) : String(value),
+    ]);
     fill(
       byId("tables"),
       table("Faults", ["fault", "start", "healed"], faultRows),
-      table("Messages by kind", ["kind", "sent"], kinds.map(([kind, count]) => [kind, number(count)])),
+      table(
+        "Messages by kind",
+        ["kind", "sent"],
+        kinds.map(([kind, count]) => [kind, number(count)]),
+      ),
       table("Metrics and derived settings", ["name", "value"], figures),
-      table("Warnings", [], (ending?.warnings ?? []).map((warning) => [warning])),
+      table(
+        "Warnings",
+        [],
+        (ending?.warnings ?? []).map((warning) => [warning]),
+      ),
     );
   }
 }

@@ -1,7 +1,7 @@
 // What the charts over time share: axes, faults as bands, the cursor, and seeking by a click.
 
 import { fill, svg, text, textWidth, tooltip, watcher } from "./dom.js";
-import { MESSAGE_FAULTS } from "./events.js";
+import { MESSAGE_FAULTS, endOf } from "./events.js";
 import { brief, clip, faultName, roundStride, seconds } from "./format.js";
 import { box, stroke } from "./symbols.js";
 
@@ -11,7 +11,10 @@ const MOST_STRIPS = 3;
 export function ticks(low, high, most, least = 0) {
   const stride = Math.max(least, roundStride((high - low) / Math.max(1, most)));
   const first = Math.ceil(low / stride - 1e-9);
-  return Array.from({ length: Math.floor(high / stride + 1e-9) - first + 1 }, (_, place) => (first + place) * stride + 0);
+  return Array.from(
+    { length: Math.floor(high / stride + 1e-9) - first + 1 },
+    (_, place) => (first + place) * stride + 0,
+  );
 }
 
 export class TimeChart {
@@ -61,22 +64,28 @@ export class TimeChart {
         svg("line", { x1: left, x2: right, y1: y(level), y2: y(level), class: "grid" }),
         text(left - 6, y(level) + 4, "muted end", brief(level, high)),
       ]),
-      moments.map((t) => [stroke(`M${x(t)},${bottom}v3`, "plain", 1), text(x(t), height - 3, "muted middle", brief(t, end))]),
+      moments.map((t) => [
+        stroke(`M${x(t)},${bottom}v3`, "plain", 1),
+        text(x(t), height - 3, "muted middle", brief(t, end)),
+      ]),
       text(right, height - 3, "muted end", "time (s)"),
       stroke(`M${left},${bottom}H${right}`, "plain", 1),
       overview.faults.map((fault) => drawBand(fault, x, end, top, bottom)),
       strips.map(drawStrip),
       draw(x, y),
       overview.failures.map(({ name, t }) =>
-        svg("g", {}, tooltip(`${name} failed at ${seconds(t)}`), stroke(`M${x(t)},${top}V${bottom}`, "bad", 1.5, "2 3"), text(x(t), top + 9, "bad name middle halo", "✕")),
+        svg(
+          "g",
+          {},
+          tooltip(`${name} failed at ${seconds(t)}`),
+          stroke(`M${x(t)},${top}V${bottom}`, "bad", 1.5, "2 3"),
+          text(x(t), top + 9, "bad name middle halo", "✕"),
+        ),
       ),
       this.#cursor,
     );
   }
 }
-
-/** A move is over in an instant, even if it is never undone. */
-const endOf = (fault, end) => fault.end ?? (fault.kind === "move" || fault.kind === "join" ? fault.start : end);
 
 function drawBand(fault, x, end, top, bottom) {
   // Lasting message faults would tint the whole chart; their strip is enough.
@@ -107,5 +116,9 @@ function packed(faults, x, end, right) {
 
 function drawStrip({ lane, from, to, at, words }) {
   const top = 2 + lane * STRIP;
-  return [box(from, top, to - from, STRIP - 1, "tint bad"), box(from, top, 1.5, STRIP - 1, "fill bad"), text(at, top + 10.5, "bad", words)];
+  return [
+    box(from, top, to - from, STRIP - 1, "tint bad"),
+    box(from, top, 1.5, STRIP - 1, "fill bad"),
+    text(at, top + 10.5, "bad", words),
+  ];
 }

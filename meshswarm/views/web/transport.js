@@ -1,7 +1,7 @@
 // The controls of time: buttons, the slider and the keys.
 
 import { byId, fill, offer, watcher, svg } from "./dom.js";
-import { MESSAGE_FAULTS } from "./events.js";
+import { MESSAGE_FAULTS, endOf } from "./events.js";
 import { number, seconds } from "./format.js";
 import { SPEEDS } from "./player.js";
 
@@ -13,7 +13,10 @@ export class Transport {
 
   constructor(run) {
     const { player } = (this.#run = run);
-    offer(byId("speed"), SPEEDS.map(([label]) => [label, label]));
+    offer(
+      byId("speed"),
+      SPEEDS.map(([label]) => [label, label]),
+    );
     byId("speed").onchange = ({ target }) => (player.speed = SPEEDS[target.selectedIndex]);
     byId("play").onclick = () => player.toggle();
     byId("back").onclick = ({ shiftKey }) => player.step(-1, shiftKey);
@@ -45,7 +48,7 @@ export class Transport {
     fill(
       byId("marks"),
       journal.gaps.map(([start, end]) => mark(start, end, "plain left-out")),
-      faults.map(({ start, end }) => mark(start, Math.max(start + least, end ?? 0), "bad")),
+      faults.map((fault) => mark(fault.start, Math.max(fault.start + least, endOf(fault, overview.end)), "bad")),
     );
   }
 
@@ -60,6 +63,7 @@ export class Transport {
       ArrowRight: () => player.step(1, event.shiftKey),
       Home: () => player.seek(-1),
       End: () => player.follow(),
+      Escape: () => player.chooseAgents([]),
     }[event.key];
     if (!action) return;
     event.preventDefault();
