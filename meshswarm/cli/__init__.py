@@ -1,6 +1,5 @@
 """The command line. Each command is the function of the same name in the module of the same name."""
 
-import os
 import signal
 import sys
 from importlib import import_module
@@ -11,6 +10,7 @@ from typing import Annotated
 import typer
 
 from meshswarm.errors import MeshswarmError
+from meshswarm.tuning import tune_process
 from meshswarm.views.text import plain
 
 COMMANDS = (
@@ -54,7 +54,7 @@ def build_app(arguments: list[str]) -> typer.Typer:
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # `docker stop` is as tidy as Ctrl-C
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the hosts' cores
+    tune_process()
     try:
         build_app(sys.argv[1:])(prog_name="meshswarm")
     except MeshswarmError as error:

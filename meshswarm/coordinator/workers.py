@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from meshswarm.agents.registry import load_plugin, plugin_files
+from meshswarm.tuning import tune_process
 
 
 def core_count() -> int:
@@ -28,7 +29,7 @@ def _prepare_worker(plugins: Sequence[Path]) -> None:
             os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_process()
     threading.Thread(target=exit_with_parent, daemon=True).start()
     for plugin in plugins:
         load_plugin(plugin)

@@ -1,0 +1,11 @@
+"""Settings for the processes that meshswarm owns. A program that imports it keeps its own."""
+
+import gc
+import os
+
+
+def tune_process() -> None:
+    # Idle BLAS threads spin on the cores that hosts need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Messages die by reference count; frequent collections would only walk every agent's state again.
+    gc.set_threshold(50_000, 20, 20)
