@@ -1,0 +1,41 @@
+# Every target sets up what it needs in .venv. All it takes is Python 3.11 or later, and make.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test lint bench generated clean
+
+demo: .venv/has-package
+	$(BIN)/meshswarm run netma
+
+test: .venv/has-test
+	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal -m "not docker"
+
+lint: .venv/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# One of them: make bench BENCHMARKS=scale
+BENCHMARKS ?= messaging
+bench: .venv/has-bench
+	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done
+
+generated: .venv/has-test
+	$(BIN)/meshswarm scenarios --schema > docs/scenario.schema.json
+
+clean:
+	rm -rf .venv
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+
+.venv/has-package: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/has-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable ".[test,dask,$*]"
+	touch $@

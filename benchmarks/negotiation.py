@@ -1,0 +1,34 @@
+"""netma-plus against netma, on the same layouts and with no more negotiations: python -m benchmarks.negotiation"""
+
+from statistics import mean
+
+import meshswarm
+
+
+def runs(name: str, nodes: int, steps: int, layouts: int) -> list[meshswarm.Result]:
+    network = {"generate": {"kind": "uniform", "nodes": nodes, "width": 10, "height": 10}}
+    scenario = {"network": network, "protocol": {"name": name, "steps": steps, "client_distance": 2.5}}
+    results = [
+        meshswarm.run(scenario, runtime="sim", seed=seed, keep=False, best=nodes == 5)
+        for seed in range(layouts)
+    ]
+    assert all(result.passed for result in results)
+    most = max(result.metrics["negotiations"] for result in results)
+    optimal = f", optimal in {sum(result.gap == 0 for result in results)} of {layouts}" if nodes == 5 else ""
+    average = mean(result.value for result in results)
+    print(f"{name:<10} {nodes:>2} APs, at most {most:>5,} negotiations: mean {average:.1f} Mbit/s{optimal}")
+    return results
+
+
+def main() -> None:
+    runs("netma", 5, 200, 100)
+    runs("netma", 5, 2000, 100)
+    runs("netma-plus", 5, 2000, 100)
+    plain, plus = (
+        mean(result.value for result in runs(name, 20, 1000, 30)) for name in ("netma", "netma-plus")
+    )
+    print(f"with 20 APs, netma-plus reaches {plus / plain:.2f} times netma's mean")
+
+
+if __name__ == "__main__":
+    main()
