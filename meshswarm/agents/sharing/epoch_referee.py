@@ -42,7 +42,9 @@ class EpochReferee(Referee[P]):
 
     def check_the_last_epoch(self) -> None:
         if not self.done:
-            self.fail("complete", "the last epoch was not finished")
+            gone = [member.id for member in self.protocol.members() if member.id in self.down]
+            cause = f"; gone for good: {', '.join(gone[:5])}" if gone else ""
+            self.fail("complete", f"the last epoch was not finished{cause}")
             return
         for check, detail in self._doubts.items():
             self.fail(check, detail)

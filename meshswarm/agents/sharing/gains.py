@@ -101,7 +101,7 @@ def _rows(text: str) -> list[_Row]:
     lines = [(line, row) for line, row in enumerate(text.split("\n"), 1) if row.strip(" \t;,|")]
     last = next((row for _, row in reversed(lines) if not row.startswith("#")), "")
     separator = next((mark for mark in "\t;|," if mark in last), " ")
-    rows = []
+    rows: list[_Row] = []
     for line, row in lines:
         try:
             spelt = " ".join(row.split()) if separator == " " else row

@@ -137,7 +137,7 @@ class CapacityReferee(EpochReferee[Capacity]):
                 group="gone" if link in self.down else "granted now" if number in self._on else "waiting",
                 width=round(self._service[number] / most, 2),
                 arrow=True,
-                label=f"{self._service[number]:.3g} Mbit/s at price {self._prices[number]:.3g}",
+                label=f"price {self._prices[number]:.2g}",
             )
             for number, (link, ends) in enumerate(zip(protocol.link_ids, protocol.links, strict=True))
         ]
