@@ -1,6 +1,6 @@
 """What a rough network does to backhaul: 10% loss, 5% duplicates and 20 ms of jittery delay, on sim.
 
-Each of 100 seeds draws its own 30 nodes and demands, and runs with and without the faults. The frame has 256
+Each of 100 seeds draws its own 20 nodes and demands, and runs with and without the faults. The frame has 128
 slots, which keeps this short and changes no message count. Times are simulated.
 """
 
@@ -17,7 +17,7 @@ ROUGH = [
 
 
 def run(seed: int, faults: list[dict[str, object]]) -> meshswarm.Result:
-    settings = {"protocol.slots": 256, "faults": faults}
+    settings = {"network.generate.nodes": 20, "protocol.slots": 128, "faults": faults}
     return meshswarm.run("backhaul", runtime="sim", seed=seed, set=settings, keep=False, best=False)
 
 

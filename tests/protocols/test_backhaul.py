@@ -1,6 +1,7 @@
 """Backhaul without faults: the paper's numbers, the settings, and real networks."""
 
 import json
+from collections import Counter
 from fractions import Fraction
 
 import pytest
@@ -76,7 +77,9 @@ def test_150_stations_over_mqtt_need_one_tree_and_draw_a_bounded_chart(tmp_path)
     assert (result.agents, result.metrics["trees_built"], result.metrics["unserved"]) == (151, 1, 0)
     assert result.metrics["uplink_slots"] + result.metrics["downlink_slots"] == 1024
     scene = last_scene(tmp_path / "run")
-    assert len(scene["lines"]) == 150 and 0 < len(scene["bars"]) <= MAX_BARS
+    drawn = Counter(line["group"].split()[0] for line in scene["lines"])
+    assert drawn["tree"] == 150 and 0 < drawn["null"] <= 4 * drawn["beam"]
+    assert 0 < len(scene["bars"]) <= MAX_BARS
     assert "the first" in scene["bar_axis"]
 
 

@@ -40,12 +40,31 @@ def draw(
         Line(ids[child], ids[parent], "tree link", round(load[child] / most, 3), True, f"{load[child]} slots")
         for child, parent in parents.items()
     ]
+    lines += _antenna_patterns(ids, service, live)
     shown = longest = max(map(len, active))
     while len(bars := _bars(ids, [subframe[:shown] for subframe in active])) > MAX_BARS:
         shown //= 2
     axis = "slot" if shown == longest else f"slot (the first {shown} of each subframe)"
     caption = f"Size: share of its demand that a station gets. Width: a link's slots per frame, up to {most}"
     return Scene(glyphs, lines, caption, bars, axis)
+
+
+def _antenna_patterns(ids: Sequence[str], service: Service, live: Collection[int]) -> list[Line]:
+    """The beams and nulls of the slot that uses the most DOFs. A pair of beams is one line."""
+    subframes = zip(DIRECTIONS, (service.frame.uplink, service.frame.downlink), strict=True)
+    slots = {
+        f"{way} slot {number}": slot for way, subframe in subframes for number, slot in enumerate(subframe)
+    }
+    if not slots:
+        return []
+    name, slot = max(slots.items(), key=lambda item: len(item[1].dofs))
+    nulls = [aim for aim in slot.dofs if aim not in slot.links and aim[::-1] not in slot.links]
+    return [
+        Line(ids[node], ids[target], f"{kind} in {name}", width, arrow=True)
+        for kind, width, aims in (("beam", 0.5, slot.links), ("null", 0.0, nulls))
+        for node, target in aims
+        if node in live and target in live
+    ]
 
 
 def _lower_ends(slot: Slot, parents: Mapping[int, int]) -> list[int]:
