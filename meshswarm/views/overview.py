@@ -101,10 +101,16 @@ def overview(
         lost=dense(digest.traffic.lost),
         faults=list(digest.faults.values()),
         faults_left_out=digest.faults_left_out,
-        failures=digest.failures,
+        failures=_failures(result) if result else digest.failures,
         passages=[(passage.number, passage.start, passage.end, passage.size) for passage in passages],
         ending=_ending(result) if result else None,
     )
+
+
+def _failures(result: Result) -> list[Failure]:
+    """The result has the last word: it adds a stall, and excuses final checks in a run that ended early."""
+    failed = [check for check in result.checks if check.verdict == "fail"]
+    return [Failure(check.name, check.t, check.detail) for check in failed if check.t is not None]
 
 
 def _ending(result: Result) -> Ending:

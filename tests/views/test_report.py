@@ -118,6 +118,7 @@ def test_stalled_and_interrupted_runs_have_reports(tmp_path):
     sim("lost-token", out=tmp_path / "stalled", set={"recovery": False})
     for status in ("interrupted", "stalled"):
         assert embedded_overview(tmp_path / status)["ending"]["status"] == status
+    assert [failure["name"] for failure in embedded_overview(tmp_path / "stalled")["failures"]] == ["progress"]
 
 
 def test_run_cut_short_by_its_environment_has_a_report(tmp_path, monkeypatch):

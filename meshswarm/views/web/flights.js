@@ -8,7 +8,7 @@ const FLIGHT_MS = 650;
 const STAGGER_MS = 200;
 const MOST_FLYING = 60;
 const MOST_RECEIVERS = 30;
-const LOST_AT = 0.6;
+const LOST_AT = 0.72;
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 
 /** A gentle arc, so that a request and its answer do not lie on each other. Returns its first `share`. */
@@ -86,7 +86,7 @@ export class Flights {
       ? ends.map(([to, dropped]) => drawPath(from, to, progress, dropped, message.ask < 0))
       : drawBroadcast(from, progress, ends);
     const [x, y] =
-      message.to && ends.length ? arc(from, ends[0][0], Math.min(0.5, progress)).tip : [from.x, from.y - from.r - 24];
+      message.to && ends.length ? arc(from, ends[0][0], Math.min(0.38, progress)).tip : [from.x, from.y - from.r - 24];
     return svg(
       "g",
       { opacity, class: "flight" },

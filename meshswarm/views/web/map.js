@@ -61,7 +61,7 @@ export class NetworkMap {
     // A run that has ended has nothing in flight.
     const over = !player.chosen && !player.live && player.t >= player.end;
     const still = recent
-      .slice(player.chosen ? -1 : -STILL_MESSAGES)
+      .slice(-STILL_MESSAGES)
       .filter(({ to }, rank, all) => to || rank === all.length - 1);
     this.flights.show(this.#layout.places, over ? [] : still);
     this.#drawNote(state);
