@@ -110,11 +110,8 @@ class GameReferee(TokenReferee["Ntc"]):
             return
         if (gain := self._potential(flows, after) - self._potential(flows, before)) <= 0:
             self.fail("potential", f"{flow} changed the range of {station} for a gain of {gain}")
-        figures = self.layout.figures(flows, after)
-        self._moves.append(
-            {"turn": turn, "flow": flow, "node": station, "range": math.sqrt(self.beacons[station].range2)}
-            | {key: figures[key] for key in ("linear_cost", "bottleneck_cost", "flow_rates", "player_costs")}
-        )
+        move = {"turn": turn, "flow": flow, "node": station, "range": math.sqrt(self._range2(station))}
+        self._moves.append(move | self.layout.figures(flows, after))
 
     def _potential(self, flows: Flows, ranges2: Sequence[float]) -> Fraction:
         score = self.layout.instance(flows).score(ranges2)
@@ -131,7 +128,7 @@ class GameReferee(TokenReferee["Ntc"]):
             }
             if strangers := [flow for flow in record.to or self.layout.paths if flow not in affected]:
                 self.fail(
-                    "neighbours", f"{record.agent} sent a {record.kind} to {strangers[0]}, not of its F^n"
+                    "neighbours", f"{record.agent} sent {record.kind} to {strangers[0]}, not of its F^n"
                 )
 
     def _players(self, game: Game) -> Flows:
@@ -211,18 +208,20 @@ class GameReferee(TokenReferee["Ntc"]):
                     "equilibrium", f"{due[flow]} could still gain by the range of {layout.ids[move.node]}"
                 )
         ranges2 = self._ranges2(flows)
-        figures = layout.figures(flows, ranges2)
+        baselines = layout.baselines(flows)
         metrics = {
             "updates": self._all_moves,
             "turns": self._turns,
             "games": self._games,
             "elections": self.elections,
-            **figures,
+            **baselines,
+            **layout.figures(flows, ranges2),
+            "start": layout.figures(flows, layout.instance(flows).min_power),
             "moves": self._moves,
         }
         outcome = Outcome(layout.allocation(ranges2, self.down), metrics)
         if lost := [flow for flow in layout.paths if flow not in flows]:
             outcome.warnings.append(f"not carried, for want of a controller or a station: {', '.join(lost)}")
-        if flows and (self.value() or math.inf) < figures["min_power"]:
+        if flows and (self.value() or math.inf) < baselines["min_power"]:
             outcome.warnings.append("the game ended below MinPower: its cost only approximates the rate")
         return outcome

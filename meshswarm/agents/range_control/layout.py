@@ -77,14 +77,19 @@ class Layout:
         pairs = zip(self.ids, ranges2, strict=True)
         return {node: {"range": math.sqrt(range2)} for node, range2 in pairs if node not in absent}
 
-    def figures(self, flows: tuple[str, ...], ranges2: Sequence[float]) -> dict[str, Any]:
-        """The paper's measures of these ranges, beside its two baselines."""
+    def baselines(self, flows: tuple[str, ...]) -> dict[str, Any]:
+        """The total rate at MinPower and at MaxPower."""
         instance = self.instance(flows)
-        score = instance.score(ranges2)
         return {
             "flows": len(flows),
             "min_power": float(instance.score(instance.min_power).total_rate),
             "max_power": float(instance.score(instance.max_power).total_rate),
+        }
+
+    def figures(self, flows: tuple[str, ...], ranges2: Sequence[float]) -> dict[str, Any]:
+        """The paper's measures of these ranges."""
+        score = self.instance(flows).score(ranges2)
+        return {
             "linear_cost": float(score.linear_cost),
             "bottleneck_cost": score.bottleneck_cost,
             "transport_capacity": score.transport_capacity,

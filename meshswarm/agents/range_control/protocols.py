@@ -62,8 +62,8 @@ class Ntc(RangeProtocol[RangeSettings]):
         layout = self.layout
         flows = layout.flows_without(absent)
         best = optimum(layout.instance(flows))
-        allocation, figures = layout.allocation(best.ranges2, absent), layout.figures(flows, best.ranges2)
-        return Solution(float(best.total_rate), best.kind, allocation, figures)
+        metrics = layout.baselines(flows) | layout.figures(flows, best.ranges2)
+        return Solution(float(best.total_rate), best.kind, layout.allocation(best.ranges2, absent), metrics)
 
     def referee(self) -> Referee[Any]:
         from meshswarm.agents.range_control.game_referee import GameReferee
@@ -152,10 +152,8 @@ class Rbds(RangeProtocol[RbdsSettings]):
                 offered += sum(
                     1 for _ in arrivals(rng, settings.load * self.bounds[flow], settings.data_slots)
                 )
-        metrics = {
-            "bound": math.fsum(self.bounds.values()),
-            **layout.figures(tuple(layout.paths), self.ranges2),
-        }
+        flows = tuple(layout.paths)
+        metrics = {"bound": math.fsum(self.bounds.values()), **layout.baselines(flows)}
         return Solution(offered / (settings.frames * settings.data_slots), "bound", metrics=metrics)
 
     def referee(self) -> Referee[Any]:

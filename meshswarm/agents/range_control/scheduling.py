@@ -226,7 +226,9 @@ class SchedulingStation(Agent[SchedulingBrief]):
         brief = self.brief
         if frame < brief.frames:
             await self.step(frame + 1)
-        await self.sleep(0)  # a station with no neighbour left must not starve its host
+        if any(other not in self.radio.heard for other in brief.neighbours):
+            # Frames take no time: a station left alone would finish before its neighbour returned.
+            await self.sleep(self.timing.retry)
         if frame % _SAVE_EVERY == 0 or self.incarnation:
             self.save("frame", frame + _SAVE_EVERY - frame % _SAVE_EVERY)
         heard = self._subframes.get(frame - 1, {})
