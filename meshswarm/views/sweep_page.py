@@ -40,7 +40,7 @@ def sweep_page(table: Table, version: str) -> str:
             f"<p>{_text(' '.join(part.split()))}</p>" for part in table.sweep.notes.splitlines() if part
         ),
         design=_design(table, version),
-        figures="\n".join(_figure(number, figure) for number, figure in enumerate(drawn, 1)),
+        figures="\n".join(map(_figure, drawn)),
         troubles=_troubles(table),
         policy="; ".join(policy),
         style=_source("page.css"),
@@ -83,13 +83,13 @@ def _design(table: Table, version: str) -> str:
     return "".join(f"<dt>{_text(term)}</dt><dd>{_text(detail)}</dd>" for term, detail in entries)
 
 
-def _figure(number: int, figure: Figure) -> str:
+def _figure(figure: Figure) -> str:
     charts = "".join(
         f'<div class="panel">{f"<h3>{_text(chart.title)}</h3>" if chart.title else ""}<div class="chart"></div></div>'
         for chart in figure.charts
     )
     return (
-        f"<figure><h2>{number}. {_text(figure.title)}</h2>"
+        f"<figure><h2>{_text(figure.title)}</h2>"
         f'<div class="panels" data-count="{len(figure.charts)}">{charts}</div>'
         f"<figcaption>{_text(figure.caption)}</figcaption>"
         f"<details><summary>The numbers</summary>{''.join(map(_numbers, figure.charts))}</details></figure>"

@@ -70,7 +70,7 @@ def on_cluster(jobs: Iterator[Job], address: str, inputs: Inputs) -> Outcomes:
 
 def _connect(address: str) -> Any:
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except ValueError as error:
         hint = "Give one such as tcp://10.0.0.5:8786."
         raise InputError(
@@ -82,7 +82,8 @@ def _connect(address: str) -> Any:
 
 def _completed(client: Any, jobs: Iterator[Job], at_once: int) -> Iterator[tuple[Job, Facts | None]]:
     """`None` stands for a run that killed its workers."""
-    under_way, tasks = {}, as_completed(loop=client.loop)
+    under_way: dict[str, Job] = {}
+    tasks: Any = as_completed(loop=client.loop)  # type: ignore[no-untyped-call]
 
     def submit(count: int) -> None:
         for job in islice(jobs, count):

@@ -99,7 +99,8 @@ class Design:
             self.name = (written.name or name) + ("-quick" if changes.quick else "")
             self._fixed = [_Setting(key, value, ("set", key)) for key, value in written.set.items()]
             self._forced = list(_forced_settings(written, changes))
-            sweep = _quick_size(written, changes) if changes.quick else written
+            small = _quick_size(written, changes)  # also when not wanted, so that a slip in it shows
+            sweep = small if changes.quick else written
             common = {setting.dotted: setting.value for setting in (*self._fixed, *self._forced)}
             seed = self._base.data.get("seed", 0) if sweep.seed is None else sweep.seed
             self.sweep = sweep.model_copy(

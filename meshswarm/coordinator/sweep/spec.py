@@ -82,7 +82,7 @@ def _number_or_text(label: str) -> Label:
 def _label_of(value: object) -> Label:
     for kind in (bool, int, float, str):
         if isinstance(value, kind):
-            return kind(value)  # type: ignore[arg-type]
+            return kind(value)
     return label_text(value)
 
 

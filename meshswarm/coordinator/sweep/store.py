@@ -254,5 +254,5 @@ def _sweep_text(design: Design) -> str:
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     yaml.width = 4096
     keys = design.sweep.model_dump(by_alias=True, exclude_defaults=True)
-    yaml.dump({"format": design.sweep.format, "mode": design.sweep.mode, **keys}, text)
+    yaml.dump(design.sweep.model_dump(include={"format", "name", "mode", "replicates"}) | keys, text)
     return text.getvalue()

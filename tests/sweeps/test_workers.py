@@ -1,0 +1,87 @@
+import os
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from meshswarm import EnvironmentFailure
+from tests.support import free_port, need, wait_until
+from tests.sweeps.support import attempts, column, here, probe, tables
+
+METHODS = {
+    "agents": {"protocol": {"name": "netma", "steps": 20}, "mode": "run", "faults": [{"kind": "loss"}]},
+    "plug-in": {},
+}
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    try:
+        import dask
+        from distributed import LocalCluster
+    except ImportError:
+        need(False, "dask.distributed is not installed")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # its HTTP port is opened regardless
+    patience = {"distributed.scheduler.allowed-failures": 0, "distributed.deploy.lost-worker-timeout": "1h"}
+    with (
+        dask.config.set(patience),
+        LocalCluster(n_workers=2, threads_per_worker=1, **local) as running,
+    ):
+        yield running
+
+
+def test_run_that_kills_its_worker_is_a_row_and_harms_no_other(tmp_path):
+    result = here(probe({"trouble": "die"}, grid={}), tmp_path, workers=2)
+    assert column(result, "value") == [1, None, 3]
+    assert "the worker died" in result.rows[1]["problem"] and not result.passed
+
+
+def test_worker_killed_from_outside_changes_no_row(tmp_path):
+    keys = probe({"trouble": "gate", "trouble_seed": 1, "marks": str(tmp_path)}, grid={})
+    with ThreadPoolExecutor(1) as threads:
+        running = threads.submit(here, keys, tmp_path / "out", workers=1)
+        try:
+            ((_, _, worker),) = wait_until(lambda: attempts(tmp_path), "the worker")
+            os.kill(int(worker), signal.SIGKILL)
+        finally:
+            (tmp_path / "open").touch()
+        assert column(running.result(), "value") == [1, 2, 3]
+
+
+def test_script_with_no_main_guard_is_told_so(tmp_path):
+    (script := tmp_path / "script.py").write_text(
+        "from meshswarm.study import sweep\nsweep({'scenario': 'ntmg'}, workers=1)\n"
+    )
+    ended = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
+    assert 'call sweep() under `if __name__ == "__main__":`' in ended.stderr
+    assert (tmp_path / "sweeps" / "sweep" / "runs.jsonl").read_text() == ""
+
+
+def test_dask_cluster_of_two_workers_gives_the_same_tables(tmp_path, cluster):
+    columns = {"value": "value", "gap": "gap", "sent": "messages.sent", "seconds": "seconds.running"}
+    keys = probe(grid={"method": {"cases": METHODS}}, columns=columns, replicates=6)
+    assert here(keys, tmp_path / "dask", workers=None, scheduler=cluster.scheduler_address).passed
+    here(keys, tmp_path / "local")
+    assert tables(tmp_path / "dask") == tables(tmp_path / "local")
+
+
+def test_run_that_kills_a_dask_worker_is_a_row_and_harms_no_other(tmp_path, cluster):
+    keys = probe({"trouble": "die"}, grid={}, replicates=5)
+    result = here(keys, tmp_path, workers=None, scheduler=cluster.scheduler_address)
+    assert column(result, "value") == [1, None, 3, 4, 5] and "the worker died" in result.rows[1]["problem"]
+
+
+def test_dask_workers_of_another_release_are_refused(tmp_path, cluster, monkeypatch):
+    monkeypatch.setattr("meshswarm.coordinator.sweep.cluster.VERSION", "99")
+    cluster.wait_for_workers(2)
+    with pytest.raises(EnvironmentFailure, match="and this is 99"):
+        here(probe(), tmp_path, workers=None, scheduler=cluster.scheduler_address)
+
+
+def test_absent_scheduler_is_a_failure_of_the_environment(tmp_path, cluster, monkeypatch):
+    monkeypatch.setattr("meshswarm.coordinator.sweep.cluster._CONNECT_SECONDS", 0.2)
+    with pytest.raises(EnvironmentFailure, match="no Dask scheduler answers"):
+        here(probe(), tmp_path, workers=None, scheduler=f"tcp://127.0.0.1:{free_port()}")
