@@ -10,7 +10,7 @@ FROM python:3.11-slim
 COPY --from=requirements /requirements.txt /tmp/
 RUN pip install --no-cache-dir --no-compile --requirement /tmp/requirements.txt
 
-ENV PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
+ENV PYTHONUNBUFFERED=1
 COPY pyproject.toml README.md /tmp/source/
 COPY meshswarm /tmp/source/meshswarm
 # The short run proves the image. It also compiles the modules in use, which the image's user could not store.

@@ -19,6 +19,7 @@ from meshswarm.agents.registry import load_plugin
 from meshswarm.broker.address import BrokerAddress
 from meshswarm.broker.mqtt import BrokerUnreachable, MqttConnector, run_on_real_time
 from meshswarm.errors import MeshswarmError
+from meshswarm.tuning import tune_process
 
 _FLAGS = frozenset({"--tethered", "--patient"})
 _BROKER_PATIENCE = 600.0
@@ -42,6 +43,7 @@ async def _serve(url: str, run: str, name: str, wait: float) -> bool:
 
 
 def main(url: str, run: str, name: str, *options: str) -> int:
+    tune_process()
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.INFO)
     if "--tethered" in options:
         threading.Thread(target=_exit_with_parent, daemon=True).start()

@@ -22,7 +22,7 @@ _RECIPE = b"""\
 FROM python:3.11-slim
 COPY requirements.txt /tmp/
 RUN pip install --no-cache-dir --no-compile --requirement /tmp/requirements.txt
-ENV PYTHONPATH=/opt/meshswarm PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
+ENV PYTHONPATH=/opt/meshswarm PYTHONUNBUFFERED=1
 COPY site /opt/meshswarm
 RUN python -c "import uvloop, meshswarm.agents.host_process, meshswarm.agents.registry as r; \\
 [r.find_protocol(name) for name in r.built_in_names()]"
