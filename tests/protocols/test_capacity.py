@@ -54,7 +54,7 @@ def test_solve_meets_the_reference_case(case):
 
 def test_searches_iterations_and_power_control_reach_the_solver():
     def solve(**settings):
-        return meshswarm.solve(scenario_of(CASES[-1], **settings))
+        return meshswarm.solve(scenario_of(CASES[-2], **settings))
 
     best, flips, early = solve(), solve(searches=["flip"]), solve(max_iterations=1)
     assert early.value == pytest.approx(solve(searches=[]).value) and not early.metrics["converged"]
@@ -86,10 +86,22 @@ def test_swarm_on_twelve_links_comes_within_one_percent_with_rates_that_its_sche
     assert min(spare.values()) == pytest.approx(0, abs=1e-9)
 
 
+def test_a_fast_link_that_feeds_a_very_slow_one_is_not_starved():
+    gains = {"a": {"b": 1000, "d": 1000}, "b": {"c": 0.001}}
+    flows = [{"path": ["a", "b", "c"]}, {"path": ["a", "d"]}]
+    assert 0 <= assert_passed(sim(line(4, gains=gains, flows=flows), best=True)).gap < 0.05
+
+
+def test_routes_avoid_a_listed_link_that_carries_nothing():
+    scenario = line(gains={"a": {"b": 1}, "b": {"c": 1}}, flows=[{"from": "a", "to": "c"}])
+    scenario["network"]["links"] = [["a", "b"], ["b", "c"], ["a", "c"]]
+    assert prepare(scenario).derived["flows"][0]["path"] == ["a", "b", "c"]
+
+
 def test_swarm_with_power_control_beats_the_best_on_off_schedule():
     gains = {"a": {"b": 100, "d": 1}, "c": {"d": 100, "b": 1}}
     scenario = line(
-        4, gains=gains, flows=[{"path": ["a", "b"], "weight": 10}, {"path": ["c", "d"]}], rounds=300
+        4, gains=gains, flows=[{"path": ["a", "b"], "weight": 10}, {"path": ["c", "d"]}], rounds=120
     )
     result = assert_passed(sim(scenario, set={"protocol.power_control": True}))
     assert result.value > meshswarm.solve(scenario).value

@@ -22,6 +22,8 @@ from meshswarm.network.topology import Network
 
 FLOWS_KEY = ("protocol", "flows")
 
+_FAINTEST_SNR = 1e-11
+
 
 class Routing(NamedTuple):
     flows: list[Flow]
@@ -44,7 +46,7 @@ def route(
     given = specs if isinstance(specs, Sequence) else ()
     hops = [hop for spec in given for hop in pairwise(spec.path or ())]
     if network.links is not None:
-        links = listed_adjacency(network.ids, network.links)
+        links = _live_links(world, gains, power_mw, hops)
     elif given and all(spec.path for spec in given):
         links = listed_adjacency(network.ids, hops)
     else:
@@ -59,11 +61,26 @@ def route(
         paths = _branches(links, root, served, random.Random(f"branches {world.seed}"))
         if not paths:
             hint = "Raise `range`, or choose a denser part of the network."
+            if network.links is not None:
+                hint = "Listed links that are too long to carry anything need more `power_mw` or `radio.unit_gain`."
             raise InputError(f"no node can reach {base!r}, so there is no flow", hint=hint, key=("network",))
         specs = [
             FlowSpec(path=[network.ids[node] for node in path[:: -1 if uplink else 1]]) for path in paths
         ]
     return Routing(resolve_flows(specs, network, links, seed=world.seed, key=FLOWS_KEY), reach, base)
+
+
+def _live_links(
+    world: World, gains: Gains | None, power_mw: float, named: list[tuple[str, str]]
+) -> Adjacency:
+    """The listed links, but for those too faint to carry anything. One that a path names is judged later."""
+    network, radio, kept = world.network, world.radio, {frozenset(hop) for hop in named}
+
+    def is_live(one: str, other: str) -> bool:
+        gain = radio.gain(network.distance(one, other)) if gains is None else gains.get(one, {}).get(other, 0)
+        return gain * power_mw >= _FAINTEST_SNR * radio.noise_mw or frozenset((one, other)) in kept
+
+    return listed_adjacency(network.ids, (link for link in network.links or () if is_live(*link)))
 
 
 def _usual_range(world: World, power_mw: float) -> float:

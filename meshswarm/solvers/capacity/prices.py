@@ -10,6 +10,8 @@ from collections.abc import Sequence
 
 STEP_SCALE = 10.0
 
+_PEAKS = 3
+
 
 def starting_price(*, solo_rate: float, total_weight: float, link_count: int) -> float:
     """The price at which a link, on alone, earns an equal part of what all flows pay."""
@@ -30,13 +32,16 @@ def next_price(
     solo_rate: float,
     total_weight: float,
     link_count: int,
+    peak_demand: float = math.inf,
 ) -> float:
     """A link's price after its backlog has grown by `demand - service`.
 
-    Scaling by the link's solo rate makes one step size suit every link, in any unit.
+    Scaling by the link's solo rate makes one step size suit every link, in any unit. A fast link that
+    only feeds slow ones would then wait almost for ever for a grant, so the scale is at most a few times
+    `peak_demand`, the most that its flows can send.
     """
     unit = starting_price(solo_rate=solo_rate, total_weight=total_weight, link_count=link_count)
-    return max(0.0, price + step * unit * (demand - service) / solo_rate)
+    return max(0.0, price + step * unit * (demand - service) / min(solo_rate, _PEAKS * peak_demand))
 
 
 def flow_rate(*, weight: float, route_price: float, cap: float) -> float:

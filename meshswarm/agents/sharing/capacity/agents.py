@@ -58,6 +58,8 @@ class LinkBrief(Data, frozen=True):
     flows: tuple[int, ...]
     """The flows that cross this link."""
     solo_rate: float
+    peak_demand: float
+    """The most that those flows can send."""
     total_weight: float
     link_count: int
     step_scale: float
@@ -103,6 +105,7 @@ def price_after(
         solo_rate=link.solo_rate,
         total_weight=link.total_weight,
         link_count=link.link_count,
+        peak_demand=link.peak_demand,
     )
 
 

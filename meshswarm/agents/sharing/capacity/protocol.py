@@ -57,15 +57,16 @@ class Capacity(MeshProtocol[CapacitySettings]):
             for link in route:
                 crossing[link].append(flow)
         common = sum(self.weights), len(self.links), self.settings.step_scale
-        solo_rates = self.model.solo_rates.tolist()
+        peaks = [sum(self.flow_briefs[flow].cap for flow in flows) for flows in crossing]
+        own = zip(crossing, self.model.solo_rates.tolist(), peaks, strict=True)
         return [
-            LinkBrief(link, tuple(flows), solo_rates[link], *common) for link, flows in enumerate(crossing)
+            LinkBrief(link, tuple(flows), solo, peak, *common) for link, (flows, solo, peak) in enumerate(own)
         ]
 
     @cached_property
     def flow_briefs(self) -> list[FlowBrief]:
         return [
-            FlowBrief(route, weight, min(self.link_briefs[link].solo_rate for link in route))
+            FlowBrief(route, weight, float(self.model.solo_rates[list(route)].min()))
             for route, weight in zip(self.routes, self.weights, strict=True)
         ]
 
