@@ -38,6 +38,8 @@ if TYPE_CHECKING:
     from meshswarm.errors import InputError as InputError
     from meshswarm.errors import MeshswarmError as MeshswarmError
     from meshswarm.schema import Schema as Schema
+    from meshswarm.study import SweepResult as SweepResult
+    from meshswarm.study import sweep as sweep
 
 _MODULES = {
     "agents.agent": ("Agent",),
@@ -53,6 +55,7 @@ _MODULES = {
     "coordinator.result": ("Answer", "Result"),
     "errors": ("EnvironmentFailure", "InputError", "MeshswarmError"),
     "schema": ("Schema",),
+    "study": ("SweepResult", "sweep"),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 

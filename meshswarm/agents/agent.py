@@ -99,8 +99,8 @@ class Agent(Generic[B]):
         self._exchange.listen(part)
 
     def has_left(self, peer: str) -> bool:
-        """Whether the last word from a peer was its goodbye."""
-        return peer in self._exchange.departed
+        """Whether a peer said goodbye within the last time-out, and has given no sign of a return."""
+        return self._exchange.has_left(peer)
 
     # Time.
 

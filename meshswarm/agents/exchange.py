@@ -75,7 +75,7 @@ class _Ask:
 
 class Exchange:
     def __init__(self, port: Port) -> None:
-        self.departed: dict[str, None] = {}
+        self._goodbyes: dict[str, tuple[int, float]] = {}
         self._port = port
         self._tally = port.site.recorder.tally
         self._recovery = port.site.setup.recovery
@@ -99,6 +99,15 @@ class Exchange:
     def say_goodbye(self) -> None:
         self.send(list(self._peers), Goodbye())
 
+    def has_left(self, peer: str) -> bool:
+        """A goodbye holds for one time-out, or until a sign of a later life: the peer may return unannounced."""
+        if peer not in self._goodbyes:
+            return False
+        life, said_at = self._goodbyes[peer]
+        wave = self._port.air.waves.get(peer)
+        newest = max(self._peers[peer].newest, wave.version if wave else 0)
+        return newest // LIFE == life and self._port.scheduler.now() < said_at + self._timing.timeout
+
     async def ask(
         self,
         peers: Sequence[str],
@@ -110,7 +119,7 @@ class Exchange:
         after: tuple[Mark, ...],
     ) -> dict[str, Any]:
         port, retry = self._port, self._timing.retry
-        present = [peer for peer in peers if peer not in self.departed] if self.departed else peers
+        present = [peer for peer in peers if not self.has_left(peer)] if self._goodbyes else peers
         if not present or enough == 0:
             return {}
         self._last_ask = number = self._last_ask + 1
@@ -149,8 +158,6 @@ class Exchange:
         if self._recovery and not peer.first_sight(envelope.seq):
             self._tally.ignored += 1
             return
-        if self.departed and peer.newest == envelope.seq:
-            self.departed.pop(sender, None)
         if envelope.ask < 0:
             self._take_answer(envelope)
         elif (entry := self._handlers.get(envelope.kind)) is None:
@@ -204,7 +211,8 @@ class Exchange:
 
     def _on_goodbye(self, sender: str, _: Goodbye) -> None:
         if self._recovery:
-            self.departed[sender] = None
+            self._goodbyes[sender] = (self._peers[sender].newest // LIFE, self._port.scheduler.now())
+        if self.has_left(sender):
             for ask in self._asks.values():
                 ask.silent.pop(sender, None)
                 ask.review()

@@ -170,8 +170,13 @@ class MqttLink:
             ) from None
         except OSError as error:
             cause = "it refuses the connection" if isinstance(error, ConnectionRefusedError) else str(error)
+            mismatch = (
+                "does not speak TLS, write mqtt://" if self._address.tls else "expects TLS, write mqtts://"
+            )
+            hung_up = isinstance(error, ConnectionError | ssl.SSLError) and "refuses" not in cause
             raise BrokerUnreachable(
                 f"no MQTT broker at {self._address}: {cause or 'it does not answer'}"
+                + (f". If it {mismatch}." if hung_up else "")
             ) from None
         self._keeper = asyncio.create_task(self._keep(reconnected))
 
@@ -195,12 +200,16 @@ class MqttLink:
                 session.loop_misc()
             log.warning("%s lost the broker", self._client_id)
             self._session = None
-            wait = 0.05
+            wait, refusal = 0.05, ""
             while self._session is None:
                 await asyncio.sleep(wait)
                 wait = min(2 * wait, 0.5)
-                with contextlib.suppress(OSError, EnvironmentFailure):
-                    await self._connect()
+                try:
+                    with contextlib.suppress(OSError):
+                        await self._connect()
+                except EnvironmentFailure as error:
+                    if refusal != (refusal := str(error)):
+                        log.warning("%s", refusal)
             if reconnected:
                 reconnected()
 

@@ -11,7 +11,7 @@ from meshswarm.broker.clock import Clock
 from meshswarm.broker.records import Record
 from meshswarm.coordinator.document import Document
 from meshswarm.coordinator.faults import FaultList
-from meshswarm.coordinator.fleet import Fleet
+from meshswarm.coordinator.fleet import HOST_PATIENCE, Fleet
 from meshswarm.coordinator.judge import SETTLING_TIMEOUTS, Judge
 from meshswarm.coordinator.launchers import Launcher
 from meshswarm.coordinator.merge import Merger
@@ -23,7 +23,6 @@ from meshswarm.coordinator.timeline import Timeline
 from meshswarm.errors import EnvironmentFailure, InputError
 
 _TICK = 0.05
-_LEAST_HOST_PATIENCE = 6.0
 _BROKER_PATIENCE = 20.0
 
 
@@ -66,8 +65,7 @@ class Conductor:
         timing = scenario.timing
         self._stall = timing.stall or (10 if scenario.recovery else 2) * timing.timeout + 2 * timing.pace
         self._settling = SETTLING_TIMEOUTS * timing.timeout
-        self._host_patience = max(_LEAST_HOST_PATIENCE, self._settling)
-        self._last_host_loss: float | None = None
+        self._host_patience = max(HOST_PATIENCE, self._settling)
 
     async def conduct(self, hosts: int | None, spool: Spool | None, on_tick: Callable[[], None]) -> Ending:
         fleet = self.fleet
@@ -114,13 +112,13 @@ class Conductor:
             self.fleet.changed.set()
 
     def _finished(self) -> bool:
-        events = [t for t in (self.timeline.last_disturbance, self._last_host_loss) if t is not None]
+        events = [t for t in (self.timeline.last_disturbance, self.swarm.last_change) if t is not None]
         return (
             not self._judge.awake
             and not self._judge.referee.paused
             and not self.timeline.unfinished
             and self.swarm.settled
-            and (not events or self._clock.now() >= max(events) + self._settling)
+            and (not events or min(self._clock.now(), self._merger.horizon) >= max(events) + self._settling)
         )
 
     async def _watch(self, spool: Spool | None, on_tick: Callable[[], None]) -> Ending:
@@ -160,7 +158,7 @@ class Conductor:
     def _excused(self) -> bool:
         fleet = self.fleet
         busy = any(host.computing for host in fleet.alive)
-        return busy or self.timeline.eventful or not fleet.link.connected
+        return busy or self.timeline.eventful or not fleet.link.connected or not self.swarm.settled
 
     async def _tend_hosts(self) -> None:
         fleet = self.fleet
@@ -169,8 +167,6 @@ class Conductor:
             if reason := fleet.trouble(host, self._host_patience):
                 if sum(other.gone for other in fleet.hosts.values()) > 2 * len(self._plan.members) + 100:
                     raise EnvironmentFailure(f"hosts keep dying; the last was {host.name}: {reason}")
-                if host.agents:
-                    self._last_host_loss = self._clock.now()
                 await self.swarm.lose(host, reason)
         self.swarm.rehome()
         self._merger.drain()

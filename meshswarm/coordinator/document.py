@@ -37,13 +37,15 @@ class Document:
         self.data: dict[str, Any] = copy.deepcopy(dict(data))
         self.name = name
         self.folder = folder
+        self.warnings: list[str] = []
         self._lines: dict[Key, int] = {}
         self._set_by: dict[Key, str] = {}
 
     @classmethod
     def read(cls, path: Path) -> "Document":
         document = cls({}, str(path), path.parent)
-        data = _Reader(str(path), document._lines).parse(read_text(path, limit=MAX_BYTES))
+        text = read_text(path, limit=MAX_BYTES, warn=document.warnings.append)
+        data = _Reader(str(path), document._lines).parse(text)
         if not isinstance(data, dict):
             found = "is empty" if data is None else "does not hold keys and values"
             hint = "`meshswarm scenarios netma` prints a scenario to start from."

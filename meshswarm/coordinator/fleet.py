@@ -21,6 +21,9 @@ from meshswarm.errors import EnvironmentFailure
 
 _REPORTS = msgspec.msgpack.Decoder(control.Report)
 _RECORDS = msgspec.msgpack.Decoder(list[Record])
+HOST_PATIENCE = 6.0
+"""The least silence, in seconds, after which a host is given up."""
+
 _MAX_HOSTS = 20_000
 _FAREWELL_SILENCE = 5.0
 
@@ -37,6 +40,8 @@ class Remote:
     computing: bool = False
     frozen: bool = False
     """Paused on purpose, so its silence is no sign of death."""
+    cut_off: list[str] | None = None
+    """While a fault keeps it from the broker: the agents that wait for that to end before they restart."""
     gone: bool = False
     complete: bool = False
     refusal: str = ""
@@ -108,7 +113,7 @@ class Fleet:
         log.warning("%s is lost: %s", host.name, reason)
         host.gone = True
         host.channel.send(control.Stop())  # in case it was only cut off
-        if not host.complete:
+        if host.agents and not host.complete:
             self.record("gap", kind="declared", data={"host": host.name, "reason": reason})
         self._merger.forget(host.name)
 

@@ -127,12 +127,16 @@ class Injector:
             if not self._cuts[name] and not await self._launcher.disconnect(name, True):
                 return self._impair(Rule(number, "partition", tuple(agents)))
             self._cuts[name] += 1
+            self._fleet.hosts[name].cut_off = self._fleet.hosts[name].cut_off or []
 
         async def reconnect() -> None:
             self._cuts.subtract(names)
-            for name in names:
-                if not self._cuts[name] and not self._fleet.hosts[name].gone:
-                    await self._launcher.disconnect(name, False)
+            for host in [self._fleet.hosts[name] for name in names if not self._cuts[name]]:
+                waiting, host.cut_off = host.cut_off or [], None
+                if host.gone:
+                    await self._swarm.release(waiting)
+                else:
+                    await self._launcher.disconnect(host.name, False)
 
         return reconnect
 

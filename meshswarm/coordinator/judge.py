@@ -71,6 +71,9 @@ class Judge:
                 outcome = self.referee.conclude()
         except Exception as error:
             self._referee_failed(error)
+        if status != "finished":
+            for name in self.referee.final_checks:
+                self.referee.failures.pop(name, None)
         self._sample(end, last=True)
         self.aftermath.progress(end, self.value, self.messages.repeated, resting=True)
         self._write()
@@ -80,7 +83,7 @@ class Judge:
         )
         for name, meaning in {**referee.checks, **referee.final_checks}.items():
             early = name in referee.final_checks and status != "finished"
-            if (failure := referee.failures.get(name)) and not early:
+            if failure := referee.failures.get(name):
                 more = f", and {failure.count - 1} more times" if failure.count > 1 else ""
                 detail = f"{failure.detail} (step {failure.step}, {failure.t:.3f} s{more})"
                 checks.append(Check(name, "fail", detail, failure.t, failure.step))

@@ -128,7 +128,7 @@ class ProcessLauncher(BrokerLauncher):
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
-                env={"OPENBLAS_NUM_THREADS": "1", **os.environ, **self._address.environment},
+                env={**os.environ, **self._address.environment},
                 start_new_session=True,  # Ctrl-C is for the coordinator, which then collects the journal
             )
 

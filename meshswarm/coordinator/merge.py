@@ -27,13 +27,14 @@ class Merger:
         self._upto.pop(host, None)
         self.drain()
 
+    @property
+    def horizon(self) -> float:
+        """The time up to which the journal is complete."""
+        return min(self._upto.values(), default=float("inf"))
+
     def drain(self) -> None:
         self._held.sort(key=_time)
-        safe = bisect_right(self._held, min(self._upto.values(), default=float("inf")), key=_time)
+        safe = bisect_right(self._held, self.horizon, key=_time)
         if safe:
             ready, self._held = self._held[:safe], self._held[safe:]
             self._release(ready)
-
-    @property
-    def empty(self) -> bool:
-        return not self._held

@@ -109,7 +109,9 @@ def _prepare(document: Document, name: str) -> Plan:
     check_faults(protocol, members, scenario.faults)
     given = _dump(settings)
     derived = {key: value for key, value in _dump(protocol.settings).items() if given.get(key) != value}
-    return Plan(scenario.name or name, scenario, protocol, members, derived, built.warnings)
+    return Plan(
+        scenario.name or name, scenario, protocol, members, derived, (*document.warnings, *built.warnings)
+    )
 
 
 def _refuse_crowd(agents: int) -> None:

@@ -1,6 +1,7 @@
 """Places agents on hosts, and starts, stops and restarts them there."""
 
 import asyncio
+import logging
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -12,12 +13,14 @@ from msgspec.structs import replace
 from meshswarm.agents.protocol import Member
 from meshswarm.broker import control
 from meshswarm.broker.envelope import pack, silence
-from meshswarm.coordinator.fleet import Fleet, Remote
+from meshswarm.coordinator.fleet import HOST_PATIENCE, Fleet, Remote
 from meshswarm.errors import EnvironmentFailure
 
 _AGENTS_PER_ORDER = 64
 _LAUNCH_PATIENCE = 120.0
 _GATHERING_QUIET = 3.0
+
+log = logging.getLogger(__name__)
 
 
 def assignments(members: Sequence[Member]) -> dict[str, control.Assignment]:
@@ -43,6 +46,9 @@ def assignments(members: Sequence[Member]) -> dict[str, control.Assignment]:
 class Swarm:
     def __init__(self, fleet: Fleet, members: Sequence[Member]) -> None:
         self.seconds_connecting = 0.0
+        self.last_change: float | None = None
+        """When a host last died, or agents last started on one, in mid-run."""
+        self._housed_at = 0.0
         self._fleet = fleet
         self._assignments = assignments(members)
         self._homes: dict[str, Remote] = {}
@@ -87,7 +93,7 @@ class Swarm:
             self._fleet.record("life", agent, "absent")
         self._fleet.standing[control.Start] = control.Start()
         self._fleet.tell_all(control.Start())
-        self._fleet.on_ready = self.silence_the_stopped  # a newcomer missed the earlier ones
+        self._fleet.on_ready = self._welcome_newcomers
         self.silence_the_stopped()
 
     def act(self, agent: str, action: Literal["pause", "resume", "drift"], rate: float = 1.0) -> None:
@@ -112,7 +118,14 @@ class Swarm:
 
     async def lose(self, host: Remote, reason: str) -> None:
         """A host has died: its agents count as crashed, and start again elsewhere unless a fault holds them."""
+        if host.gone:
+            return
         running = [agent for agent in host.agents if agent not in self._stopped]
+        if running:
+            self.last_change = self._fleet.clock.now()
+        if host.cut_off is not None:
+            host.cut_off += running
+            self.hold(running)
         for agent in running:
             self._mark_stopped(agent)
         self._fleet.give_up(host, reason)
@@ -132,6 +145,10 @@ class Swarm:
                 del self._homeless[agent]
                 self._settle(agent, min(candidates, key=lambda host: len(host.agents)))
                 self._revive(agent)
+        if not self._homeless:
+            self._housed_at = fleet.clock.now()
+        elif fleet.clock.now() - self._housed_at > _LAUNCH_PATIENCE:
+            raise EnvironmentFailure(f"a host died, and none took its agents over in {_LAUNCH_PATIENCE:g} s")
 
     def rebrief(self, members: Sequence[Member]) -> None:
         for agent, fresh in assignments(members).items():
@@ -145,6 +162,10 @@ class Swarm:
         """A dead node cannot say that its radio is off, so the coordinator says it, as often as is needed."""
         for agent in self._stopped:
             self._silence(agent)
+
+    def _welcome_newcomers(self) -> None:
+        self.last_change = self._fleet.clock.now()
+        self.silence_the_stopped()  # they missed the earlier ones
 
     def _silence(self, agent: str) -> None:
         fleet, assignment = self._fleet, self._assignments[agent]
@@ -166,6 +187,8 @@ class Swarm:
             replacement = "" if self._fleet.launcher.open else await self._fleet.launch()
             self._homeless.update({agent: replacement for agent in orphans if agent in self._homeless})
             self.rehome()
+            if self._homeless and self._fleet.launcher.open:
+                log.warning("%d agents are waiting for a host", len(self._homeless))
 
     def _revive(self, agent: str) -> None:
         del self._stopped[agent]
@@ -185,9 +208,11 @@ class Swarm:
         fleet, loop = self._fleet, asyncio.get_running_loop()
         count, since = 0, loop.time()
         while True:
+            self._drop_failed_spares()
             if len(fleet.alive) != count:
                 count, since = len(fleet.alive), loop.time()
-            if count >= wanted if wanted else count and loop.time() - since > _GATHERING_QUIET:
+            heard = all(host.channel.silence < 1 for host in fleet.alive)
+            if heard and (count >= wanted if wanted else count and loop.time() - since > _GATHERING_QUIET):
                 return
             if loop.time() - since > _LAUNCH_PATIENCE:
                 raise EnvironmentFailure(
@@ -197,11 +222,17 @@ class Swarm:
             fleet.call()
             await fleet.next_change(0.1)
 
+    def _drop_failed_spares(self) -> None:
+        for host in self._fleet.alive if self._fleet.launcher.open else ():
+            if not host.agents and (reason := self._fleet.trouble(host, HOST_PATIENCE)):
+                self._fleet.give_up(host, reason)
+
     async def _until(self, done: Callable[[], bool]) -> None:
         fleet, loop = self._fleet, asyncio.get_running_loop()
         deadline = loop.time() + _LAUNCH_PATIENCE + len(self._assignments)
         while not done():
             fleet.check_launches()
+            self._drop_failed_spares()
             for host in fleet.alive:
                 if reason := fleet.trouble(host, _LAUNCH_PATIENCE):
                     raise EnvironmentFailure(f"{host.name} failed before the run began: {reason}")

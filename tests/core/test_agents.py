@@ -53,6 +53,11 @@ def test_nobody_waits_for_an_agent_that_said_goodbye():
     assert (result.metrics["answers"], result.messages.repeated) == ({"c": 20}, 0)
 
 
+def test_an_agent_that_left_and_only_answers_is_asked_again_once_it_is_back():
+    result = pings({"kind": "leave", "agents": ["b"], "at_step": 2, "for": "1s"}, timing={"pace": "200ms"})
+    assert assert_passed(result).metrics["answers"].keys() == {"b", "c"}
+
+
 def test_drift_changes_the_speed_of_one_agents_clock():
     drifting = pings({"kind": "drift", "agents": ["a"], "rate": 1.5})
     assert drifting.metrics["clock"] == pytest.approx(1.5 * pings().metrics["clock"])
