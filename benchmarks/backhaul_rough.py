@@ -9,7 +9,7 @@ from statistics import mean
 import meshswarm
 
 SEEDS = 100
-ROUGH = [
+ROUGH: list[dict[str, object]] = [
     {"kind": "loss", "rate": 0.1},
     {"kind": "duplicate", "rate": 0.05},
     {"kind": "delay", "mean": "20ms", "jitter": "10ms"},
