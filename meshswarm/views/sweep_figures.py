@@ -64,7 +64,7 @@ def estimate_text(found: Estimate | None, heading: Heading) -> str:
     if not 1e-6 < reach < 1e12:
         return f"{mean:.4g}{sign} ± {reach:.2g}"
     style = f",.{max(0, 1 - math.floor(math.log10(reach)))}f"
-    if math.isclose(mean - low, high - mean, rel_tol=1e-6):
+    if math.isclose(found.mean - found.low, found.high - found.mean, rel_tol=1e-6):
         return f"{mean:{style}}{sign} ± {reach:{style}}"
     return f"{mean:{style}}{sign} ({low:{style}} to {high:{style}})"
 

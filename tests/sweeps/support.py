@@ -1,7 +1,7 @@
 import json
 from pathlib import Path
 
-from meshswarm.study import sweep
+from meshswarm import sweep
 
 PLUGIN = Path(__file__).with_name("plugin.py")
 

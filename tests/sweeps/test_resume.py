@@ -2,14 +2,13 @@ import json
 import shutil
 import signal
 import subprocess
-from pathlib import Path
 
 import psutil
 import pytest
 
 from meshswarm import InputError
 from meshswarm.coordinator.sweep import store
-from tests.support import CLI, background, wait_until
+from tests.support import CLI, ROOT, background, wait_until
 from tests.sweeps.support import PLUGIN, attempts, column, here, probe, saved, tables
 
 
@@ -119,11 +118,15 @@ def test_folder_goes_on_alone_and_keeps_the_spelling_of_ids(tmp_path):
     assert column(here(out, None), "ids") == ["007 1.10"] * 2
 
 
-def test_folder_of_format_1_still_opens(tmp_path):
-    shutil.copytree(Path(__file__).with_name("format-1"), out := tmp_path / "out")
+def test_folder_of_format_1_still_opens_and_resumes(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "tests" / "formats" / "sweep-1", out := tmp_path / "out")
     expected = [(out / name).read_text() for name in ("runs.csv", "summary.csv")]
-    assert here(out, None).passed
+    rows = here(out, None).rows
     assert [(out / name).read_text() for name in ("runs.csv", "summary.csv")] == expected
+    drop_runs(out, 1)
+    monkeypatch.setattr(store, "VERSION", "0.1.0")
+    resumed = here(out, None)
+    assert resumed.passed and len(resumed.rows) == len(rows) and resumed.rows[0] == rows[0]
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def test_worker_killed_from_outside_changes_no_row(tmp_path):
 
 def test_script_with_no_main_guard_is_told_so(tmp_path):
     (script := tmp_path / "script.py").write_text(
-        "from meshswarm.study import sweep\nsweep({'scenario': 'ntmg'}, workers=1)\n"
+        "from meshswarm import sweep\nsweep({'scenario': 'ntmg'}, workers=1)\n"
     )
     ended = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
     assert 'call sweep() under `if __name__ == "__main__":`' in ended.stderr
@@ -68,12 +68,6 @@ def test_dask_cluster_of_two_workers_gives_the_same_tables(tmp_path, cluster):
     assert tables(tmp_path / "dask") == tables(tmp_path / "local")
 
 
-def test_run_that_kills_a_dask_worker_is_a_row_and_harms_no_other(tmp_path, cluster):
-    keys = probe({"trouble": "die"}, grid={}, replicates=5)
-    result = here(keys, tmp_path, workers=None, scheduler=cluster.scheduler_address)
-    assert column(result, "value") == [1, None, 3, 4, 5] and "the worker died" in result.rows[1]["problem"]
-
-
 def test_dask_workers_of_another_release_are_refused(tmp_path, cluster, monkeypatch):
     monkeypatch.setattr("meshswarm.coordinator.sweep.cluster.VERSION", "99")
     cluster.wait_for_workers(2)
@@ -85,3 +79,9 @@ def test_absent_scheduler_is_a_failure_of_the_environment(tmp_path, cluster, mon
     monkeypatch.setattr("meshswarm.coordinator.sweep.cluster._CONNECT_SECONDS", 0.2)
     with pytest.raises(EnvironmentFailure, match="no Dask scheduler answers"):
         here(probe(), tmp_path, workers=None, scheduler=f"tcp://127.0.0.1:{free_port()}")
+
+
+def test_run_that_kills_a_dask_worker_is_a_row_and_harms_no_other(tmp_path, cluster):
+    keys = probe({"trouble": "die"}, grid={}, replicates=5)
+    result = here(keys, tmp_path, workers=None, scheduler=cluster.scheduler_address)
+    assert column(result, "value") == [1, None, 3, 4, 5] and "the worker died" in result.rows[1]["problem"]
