@@ -10,6 +10,9 @@ import subprocess
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from typer.testing import CliRunner
+
+from meshswarm.cli import build_app
 from tests.support import CLI, background, sim
 
 PLUGIN = Path(__file__).with_name("plugin.py")
@@ -30,6 +33,14 @@ def gallery(folder, *faults, ids="abcd", **settings):
         "faults": list(faults),
     }
     return sim(scenario, plugins=[PLUGIN], out=folder)
+
+
+def command(*arguments):
+    """The output of a command, run in this process, which is quicker."""
+    words = [str(argument) for argument in arguments]
+    done = CliRunner().invoke(build_app(words), words, catch_exceptions=False, color=True)
+    assert done.exit_code == 0, done.output
+    return done.stdout
 
 
 def write_journal(folder, records, agents=("a", "b")):
@@ -76,8 +87,8 @@ def embedded_overview(folder):
 @contextlib.contextmanager
 def watched(folder, *arguments):
     """Yields the process of a `run --watch`, and the URL that it printed."""
-    command = [*CLI, "run", *arguments, "--watch", "--no-browser", "--out", folder]
-    with background(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+    line = [*CLI, "run", *arguments, "--watch", "--no-browser", "--out", folder]
+    with background(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         line = process.stderr.readline()
         assert line.startswith("viewer: "), line
         yield process, line.split()[1]

@@ -14,8 +14,8 @@ from meshswarm.views.digest import Digest
 from meshswarm.views.passages import Passage, by_importance
 from meshswarm.views.report import write_report
 from meshswarm.views.series import Curve, Traffic
-from tests.support import ROUGH, cli, sim
-from tests.views.helpers import embedded_overview, gallery, send, write_journal
+from tests.support import ROUGH, sim
+from tests.views.helpers import command, embedded_overview, gallery, send, write_journal
 
 
 def digested(folder):
@@ -118,7 +118,9 @@ def test_stalled_and_interrupted_runs_have_reports(tmp_path):
     sim("lost-token", out=tmp_path / "stalled", set={"recovery": False})
     for status in ("interrupted", "stalled"):
         assert embedded_overview(tmp_path / status)["ending"]["status"] == status
-    assert [failure["name"] for failure in embedded_overview(tmp_path / "stalled")["failures"]] == ["progress"]
+    assert [failure["name"] for failure in embedded_overview(tmp_path / "stalled")["failures"]] == [
+        "progress"
+    ]
 
 
 def test_run_cut_short_by_its_environment_has_a_report(tmp_path, monkeypatch):
@@ -135,5 +137,5 @@ def test_run_cut_short_by_its_environment_has_a_report(tmp_path, monkeypatch):
 
 
 def test_view_writes_a_report_for_a_run_that_left_no_result(tmp_path):
-    assert cli("view", write_journal(tmp_path, [send(1, 1)]), "--report").returncode == 0
+    assert "report.html" in command("view", write_journal(tmp_path, [send(1, 1)]), "--report")
     assert embedded_overview(tmp_path)["ending"] is None

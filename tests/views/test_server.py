@@ -7,9 +7,10 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from meshswarm import EnvironmentFailure, InputError
 from meshswarm.views.serving import serving
-from tests.support import CLI, background, cli, is_listening, journal_has, wait_until
-from tests.views.helpers import gallery, request, watched
+from tests.support import CLI, background, is_listening, journal_has, wait_until
+from tests.views.helpers import command, gallery, request, watched
 
 CRASH = json.dumps({"kind": "crash", "agents": ["n2"]})
 ENDLESS = ("netma", "--runtime", "sim", "--set", "protocol.steps=100000", "--pace", "200ms")
@@ -120,10 +121,10 @@ def test_lingering_run_serves_until_interrupted_and_keeps_its_status(tmp_path):
         assert process.wait() == 0
 
 
-def test_port_in_use_is_reported_and_leaves_no_folder(tmp_path):
-    with socket.create_server(("127.0.0.1", 0)) as taken:
-        done = cli("run", *SHORT, "--watch", "--no-browser", "--port", taken.getsockname()[1], cwd=tmp_path)
-    assert (done.returncode, "--port" in done.stderr) == (3, True)
+def test_port_in_use_is_reported_and_leaves_no_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(EnvironmentFailure, match="--port"):
+        command("run", *SHORT, "--watch", "--no-browser", "--port", taken.getsockname()[1])
     assert list(tmp_path.glob("runs/*")) == []
 
 
@@ -139,8 +140,8 @@ def test_view_serves_the_latest_run_and_refuses_faults_for_it(tmp_path):
 
 
 def test_view_refuses_a_folder_without_a_run(tmp_path):
-    done = cli("view", tmp_path, "--no-browser")
-    assert (done.returncode, "Name a run's folder" in done.stderr) == (2, True)
+    with pytest.raises(InputError, match="Name a run's folder"):
+        command("view", tmp_path, "--no-browser")
 
 
 def test_server_waits_for_a_run_that_has_not_begun(tmp_path):

@@ -13,8 +13,8 @@ from meshswarm.broker.envelope import pack
 from meshswarm.broker.records import Record
 from meshswarm.views import wiretap
 from meshswarm.views.lines import Selection, json_line, text_line
-from tests.support import CLI, background, cli, mqtt
-from tests.views.helpers import HOSTILE, gallery, send, write_journal
+from tests.support import CLI, background, mqtt
+from tests.views.helpers import HOSTILE, command, gallery, send, write_journal
 
 PIPED = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 
@@ -32,7 +32,7 @@ def shown(folder, **choice):
 
 
 def test_lines_show_messages_and_mark_drops_and_faults(folder):
-    lines = [" ".join(line.split()) for line in cli("tail", folder).stdout.splitlines()]
+    lines = [" ".join(line.split()) for line in command("tail", folder).splitlines()]
     assert {
         '3.000000 a -> b greeting #7 words="hello b" number=3',
         "3.001000 x a -> b greeting #7 DROPPED by fault 0",
@@ -45,10 +45,10 @@ def test_lines_show_messages_and_mark_drops_and_faults(folder):
 
 
 def test_filters_by_agent_kind_and_time_combine(folder):
-    done = cli(
+    output = command(
         "tail", folder, "--json", "--agent", "b", "--kind", "greet*", "--since", "2500ms", "--until", "4s"
     )
-    records = [json.loads(line) for line in done.stdout.splitlines()]
+    records = [json.loads(line) for line in output.splitlines()]
     assert [(record["type"], record["seq"]) for record in records] == [("send", 7), ("hit", 7), ("send", 10)]
 
 
@@ -66,7 +66,7 @@ def test_quiet_records_show_when_named_by_type_or_with_all(folder):
 
 def test_hostile_names_reach_the_terminal_as_text(tmp_path):
     gallery(tmp_path, {"kind": "pause", "agents": HOSTILE[1:2], "at": 1, "for": 1}, ids=HOSTILE)
-    text, as_json = (cli("tail", tmp_path, "--all", *more).stdout for more in ((), ("--json",)))
+    text, as_json = (command("tail", tmp_path, "--all", *more) for more in ((), ("--json",)))
     assert text.replace("\n", "").isprintable() and as_json.replace("\n", "").isprintable()
     assert all(name in text for name in (HOSTILE[0], r"\x1b[2J", HOSTILE[2]))
     assert set(HOSTILE) <= {json.loads(line).get("agent") for line in as_json.splitlines()}
@@ -105,16 +105,17 @@ def test_closed_pipe_ends_it_quietly(tmp_path):
     ("arguments", "words"),
     [((), "there is no run here"), (("--since", "soon"), "not a time"), ((".", "--broker", "x"), "not both")],
 )
-def test_bad_arguments_are_explained(tmp_path, arguments, words):
-    done = cli("tail", *arguments, cwd=tmp_path)
-    assert (done.returncode, words in done.stderr) == (2, True)
+def test_bad_arguments_are_explained(tmp_path, monkeypatch, arguments, words):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(meshswarm.InputError, match=words):
+        command("tail", *arguments)
 
 
 def test_broker_shows_the_messages_and_drops_of_the_journal(tmp_path, broker_url):
     faults = [{"kind": "loss", "rate": 0.1}, {"kind": "pause", "agents": ["n2"], "at_step": 3, "for": 0.1}]
     settings = {"protocol.steps": 8, "faults": faults, "timing.timeout": 0.8}
-    command = [*CLI, "tail", "--broker", broker_url, "--json", "--once"]
-    with (tmp_path / "heard").open("w") as out, background(command, **PIPED | {"stdout": out}) as process:
+    listen = [*CLI, "tail", "--broker", broker_url, "--json", "--once"]
+    with (tmp_path / "heard").open("w") as out, background(listen, **PIPED | {"stdout": out}) as process:
         assert "Listening" in process.stderr.readline()
         mqtt("netma", broker=broker_url, hosts=2, set=settings, out=tmp_path / "run")
         assert process.wait() == 0

@@ -30,6 +30,14 @@ function laidOut(value, indent = "") {
   return flat ? line : `${open}\n${inner}${parts.join(`,\n${inner}`)}\n${indent}${close}`;
 }
 
+/** A line that wraps goes on under its own indentation. */
+function hanging(line) {
+  const element = html("div", {}, line);
+  const indent = line.search(/\S/) + 1;
+  Object.assign(element.style, { paddingLeft: `${indent}ch`, textIndent: `${-indent}ch` });
+  return element;
+}
+
 export class Details {
   #changed = watcher();
   #run;
@@ -80,7 +88,7 @@ export class Details {
         ["time", `${seconds(event.t, 6)}, step ${number(event.state.step)}`],
         ...(event.type === "send" ? this.#journey(event) : []),
       ]),
-      payload !== "{}" && html("pre", {}, clip(payload, LONGEST_PAYLOAD)),
+      payload !== "{}" && html("pre", {}, clip(payload, LONGEST_PAYLOAD).split("\n").map(hanging)),
     ];
   }
 

@@ -1,11 +1,11 @@
 // The map panel: the scene, the marks of roles and faults on top of it, and zooming.
 
 import { byId, fill, svg, watcher } from "./dom.js";
-import { faultName } from "./format.js";
+import { faultName, naturally, sum } from "./format.js";
 import { Flights } from "./flights.js";
 import { layOut } from "./layout.js";
 import { drawScene } from "./scene.js";
-import { cross, dot, legend, pauseSign, stroke } from "./symbols.js";
+import { cross, dot, groupsOf, legend, pauseSign, stroke } from "./symbols.js";
 
 const STILL_MESSAGES = 5;
 const MOST_ZOOM = 4096;
@@ -62,7 +62,7 @@ export class NetworkMap {
     const over = !player.chosen && !player.live && player.t >= player.end;
     const still = recent
       .slice(-STILL_MESSAGES)
-      .filter(({ to }, rank, all) => to || rank === all.length - 1);
+      .filter(({ to }, rank, all) => to?.length === 1 || rank === all.length - 1);
     this.flights.show(this.#layout.places, over ? [] : still);
     this.#drawNote(state);
   }
@@ -101,24 +101,16 @@ export class NetworkMap {
 
   #drawLegend({ scene, roles, down, paused, faults }) {
     const { palette } = this.#run;
-    const glyphGroups = palette.learn(
-      Object.values(scene.glyphs ?? {}).map(({ group }) => group),
-      "shape",
-    );
-    const lineGroups = palette.learn(
-      (scene.lines ?? []).map(({ group }) => group),
-      "dash",
-    );
+    const glyphGroups = palette.learn(groupsOf(Object.values(scene.glyphs ?? {})), "shape");
+    const lineGroups = palette.learn(heaviestFirst(scene.lines ?? []), "dash");
     legend(byId("map-legend"), [
       ...glyphGroups.map((group) => [
         group,
         svg("path", { d: palette.shape(group)(5.5), class: `fill ${palette.colour(group)}` }),
       ]),
-      ...lineGroups.map((group) => [
-        group,
-        stroke("M-11,0h22", `link ${palette.colour(group)}`, 2.2, palette.dash(group)),
-        24,
-      ]),
+      ...lineGroups
+        .sort(naturally)
+        .map((group) => [group, stroke("M-11,0h22", `link ${palette.colour(group)}`, 2.2, palette.dash(group)), 24]),
       ...[...roles.keys()].map((role, rank) => [role, roleMark(0, 0, 2 - 3 * rank, rank)]),
       down.size && ["down", [dot(0, 0, 6.5, "hollow plain"), cross(0, 0, 3)]],
       paused.size && ["paused", pauseSign(0, 0)],
@@ -176,4 +168,11 @@ function cutOff(faults) {
   return [...faults.values()].flatMap(
     ({ kind, agents }) => (["partition", "disconnect"].includes(kind) && agents) || [],
   );
+}
+
+/** The groups of lines, so that the one that carries most is the solid one. */
+function heaviestFirst(lines) {
+  const weight = (name) => sum(lines.map(({ group, width }) => (group === name ? (width ?? 0.3) : 0)));
+  const weights = new Map(groupsOf(lines).map((group) => [group, weight(group)]));
+  return [...weights.keys()].sort((a, b) => weights.get(b) - weights.get(a));
 }

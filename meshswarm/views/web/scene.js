@@ -81,7 +81,7 @@ function drawLine({ source, target, group, width, arrow, label, from, to, u, v }
   const dash = palette.dash(group).replace(/\d+/g, (length) => length * Math.max(1, weight / 2));
   return svg(
     "g",
-    {},
+    { opacity: width === 0 ? 0.55 : undefined },
     tooltip([`${source} → ${target}`, group, label].filter(Boolean).join("\n")),
     stroke(`M${from}L${to[0] - 0.8 * u * head},${to[1] - 0.8 * v * head}`, `link ${colour}`, weight, dash),
     arrow && arrowhead(...to, u, v, colour, head),
@@ -91,13 +91,13 @@ function drawLine({ source, target, group, width, arrow, label, from, to, u, v }
 function drawLineLabels(lines, labels) {
   const labelled = lines.filter(({ label }) => label);
   if (labelled.length > MOST_LINE_LABELS) return [];
-  // A label must leave enough of its line to be seen.
-  const roomy = labelled.filter(
-    ({ from, to, label }) => Math.abs(to[0] - from[0]) > textWidth(label) + 16 || Math.abs(to[1] - from[1]) > 34,
-  );
-  return roomy.map(({ from, to, label }) =>
-    labels.on((from[0] + to[0]) / 2, (from[1] + to[1]) / 2, clip(label, 40), "muted"),
-  );
+  return labelled.map(({ from, to, label }) => {
+    const [x, y, words] = [(from[0] + to[0]) / 2, (from[1] + to[1]) / 2, clip(label, 40)];
+    // A label must leave enough of its line to be seen. Beside a line it is clear only among a few.
+    const roomy = Math.abs(to[0] - from[0]) > textWidth(words) + 16 || Math.abs(to[1] - from[1]) > 34;
+    const beside = () => lines.length <= MOST_LABELS && labels.beside({ x, y, r: 3 }, [[words, "muted"]]);
+    return (roomy && labels.on(x, y, words, "muted")) || beside();
+  });
 }
 
 function drawGlyph(id, { x, y, r }, { group, label } = {}, isAgent, gone, palette) {
@@ -120,7 +120,7 @@ function drawNames(visible, glyphs, down, labels) {
     extent(visible.map(([other, to]) => (other === id ? Infinity : Math.hypot(to.x - x, to.y - y))))[0];
   const ranked = visible.map(([id, place]) => [room(id, place), id, place]).sort(([a], [b]) => a - b);
   return ranked.map(([, id, place]) => {
-    if (place.guest && visible.length > 20 && !glyphs.get(id).label) return null;
+    if (place.guest && visible.length > MOST_LABELS && !glyphs.get(id).label) return null;
     const name = [
       abridge(id, LONGEST_NAME),
       place.idle ? "muted" : place.guest || visible.length > 20 ? "ink" : "ink name",

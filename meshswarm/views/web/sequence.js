@@ -64,7 +64,7 @@ export class Sequence {
       this.#element,
       text(GUTTER - 8, top - 6, "muted end", "time (s)"),
       [...lanes].map(([id, x], place) =>
-        this.#drawLane(id, x, top - (lettering === "staggered" && place % 2 ? 12 : 0), height, slanted),
+        this.#drawLane(id, x, top - (lettering === "staggered" && place % 2 === 0 ? 12 : 0), height, slanted),
       ),
       rows.map((event, place) => this.#drawRow(event, lanes, top + place * ROW, width, span)),
       !rows.length && text(width / 2, height / 2, "muted middle halo", "No such event near this moment"),

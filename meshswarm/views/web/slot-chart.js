@@ -2,7 +2,7 @@
 
 import { byId, fill, svg, text, textWidth, tooltip, watcher } from "./dom.js";
 import { abridge, brief, extent, number } from "./format.js";
-import { box, legend } from "./symbols.js";
+import { box, groupsOf, legend } from "./symbols.js";
 import { ticks } from "./time-chart.js";
 
 const LABEL_HEIGHT = 11;
@@ -11,6 +11,8 @@ const TALLEST_ROW = 26;
 export class SlotChart {
   #element = byId("slots");
   #changed = watcher();
+  /** It only grows, so that the axis holds still from frame to frame. */
+  #span = [0, 0];
   #run;
 
   constructor(run) {
@@ -25,10 +27,7 @@ export class SlotChart {
     const { width, height } = this.#element.getBoundingClientRect();
     if (!this.#changed(scene, width, height) || !width) return;
     const bars = (scene.bars ?? []).map(([row, start, length, group]) => ({ row, start, stop: start + length, group }));
-    const groups = palette.learn(
-      bars.map(({ group }) => group),
-      "bar",
-    );
+    const groups = palette.learn(groupsOf(bars), "bar");
     legend(
       byId("slots-legend"),
       groups.map((group) => [group, box(-5, -5, 10, 10, `fill ${palette.colour(group)}`), 10]),
@@ -42,7 +41,7 @@ export class SlotChart {
     const labelled = [...rows].filter(([, place]) => place % Math.ceil(LABEL_HEIGHT / pitch) === 0);
     const left = extent(labelled.map(([row]) => textWidth(abridge(row, 18))))[1] + 8;
     const [right, bottom] = [width - 4, 2 + pitch * rows.size];
-    const [first, last] = extent([0, ...bars.flatMap(({ start, stop }) => [start, stop])]);
+    const [first, last] = (this.#span = extent([...this.#span, ...bars.flatMap(({ start, stop }) => [start, stop])]));
     const x = (slot) => left + ((slot - first) / (last - first || 1)) * (right - left);
     const whole = last > 1 && bars.every(({ start, stop }) => Number.isInteger(start) && Number.isInteger(stop));
     const inset = pitch > 5 ? 0.12 * pitch : 0;

@@ -30,14 +30,15 @@ const SHAPES = [
   polygon(6, 0, 1.1),
 ];
 
+export const groupsOf = (items) => [...new Set(items.map(({ group }) => group))].filter(Boolean).sort(naturally);
+
 /** Gives each group a look when it first appears, and keeps it for the whole run. */
 export class Palette {
   #colours = new Map();
   #ranks = { shape: new Map(), dash: new Map(), bar: new Map() };
 
-  /** Returns the named groups among `items`, in order. `use` is shape, dash or bar. */
-  learn(items, use) {
-    const groups = [...new Set(items)].filter(Boolean).sort(naturally);
+  /** `use` is shape, dash or bar. Returns `groups`. */
+  learn(groups, use) {
     const ranks = this.#ranks[use];
     for (const group of groups) {
       if (!ranks.has(group)) ranks.set(group, ranks.size);

@@ -47,7 +47,7 @@ export class TimeChart {
     const { low, high, named, draw } = this.#content(overview);
     const { width, height } = this.#element.getBoundingClientRect();
     const end = overview.end || 1;
-    const levels = ticks(low, high, Math.max(3, height / 34));
+    const levels = ticks(low, high, Math.max(3, height / 25));
     const left = Math.max(...levels.map((level) => textWidth(brief(level, high))), 16) + 8;
     const [right, bottom] = [width - 8, height - 18];
     const x = (this.#x = (t) => left + (Math.min(t, end) / end) * (right - left));
