@@ -10,6 +10,7 @@ The paper asks only that no two elected nodes be within two hops. The choices ma
 """
 
 from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
 from itertools import count
 
 _WORD = 0xFFFF_FFFF
@@ -24,6 +25,7 @@ def smear(value: int) -> int:
     return value
 
 
+@lru_cache(maxsize=1 << 14)  # each of a node's rivals works out its ticket too
 def ticket(node: int, control_slot: int, seed: int) -> int:
     """A node's draw in a control slot, counted from the start of the run. Two nodes never draw the same.
 
