@@ -59,7 +59,7 @@ def find_protocol(name: str) -> "type[Protocol[Any]]":
     if protocol := _from_plugins().get(name):
         return protocol
     if (target := _built_in().get(name) or _installed().get(name)) is None:
-        hint = f"{suggest(name, protocol_names())} A protocol in a file of its own needs --plugin FILE."
+        hint = f"A protocol in a file of its own needs --plugin FILE. {suggest(name, protocol_names())}"
         raise InputError(f"there is no protocol {name!r}", hint=hint, key=("protocol", "name"))
     found: type[Protocol[Any]] = pkgutil.resolve_name(target)
     return found

@@ -4,6 +4,8 @@ import contextlib
 import copy
 import re
 from collections.abc import Iterator, Mapping
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,7 +15,7 @@ from ruamel.yaml.error import YAMLError
 from ruamel.yaml.events import CollectionEndEvent, CollectionStartEvent
 from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
 
-from meshswarm.coordinator.explain import explain
+from meshswarm.coordinator.explain import explain, respellings
 from meshswarm.errors import InputError, Key
 from meshswarm.network.text import read_text
 
@@ -75,10 +77,26 @@ class Document:
         self._set_by[key] = source
 
     def validate(self, model: type[M], data: object, key: Key = ()) -> M:
-        try:
-            return model.model_validate(data)
-        except ValidationError as error:
-            raise self.locate(explain(error, model, data, key)) from None
+        while True:
+            try:
+                return model.model_validate(data)
+            except ValidationError as error:
+                if not self._respell(error, model, data, key):
+                    raise self.locate(explain(error, model, data, key)) from None
+
+    def _respell(self, error: ValidationError, model: type[BaseModel], data: Any, prefix: Key) -> bool:
+        """Put keys and choices that differ only in letter case or quoting right. Returns whether any did."""
+        changed = False
+        for key, is_key, right in list(respellings(error, model, data)):
+            holder = reduce(getitem, key[:-1], data)
+            if not is_key:
+                holder[key[-1]], changed = right, True
+            elif key[-1] in holder and right not in holder:
+                holder[right], changed = holder.pop(key[-1]), True
+                old, new = (*prefix, *key), (*prefix, *key[:-1], right)
+                moved = {place: line for place, line in self._lines.items() if place[: len(old)] == old}
+                self._lines |= {(*new, *place[len(old) :]): line for place, line in moved.items()}
+        return changed
 
     @contextlib.contextmanager
     def locating(self) -> Iterator[None]:
@@ -131,6 +149,10 @@ class _Reader:
             mark = getattr(error, "problem_mark", None)
             problem = getattr(error, "problem", None) or str(error).splitlines()[0]
             hint = "Check the indentation (spaces, not tabs), brackets and quotes."
+            if "\xa0" in text:
+                hint = (
+                    "It holds non-breaking spaces, as text from a web page can: replace them with plain ones."
+                )
             line = mark.line + 1 if mark else None
             raise InputError(
                 f"this is not valid YAML: {problem}", hint=hint, file=self._name, line=line

@@ -1,9 +1,12 @@
 """Turns pydantic's list of complaints into one error that a person can act on."""
 
 from collections.abc import Iterator, Mapping
+from functools import reduce
+from operator import getitem
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from meshswarm.errors import InputError, Key, suggest
@@ -36,9 +39,32 @@ def explain(error: ValidationError, model: type[BaseModel], data: object, prefix
     return InputError(cause, hint=hint, key=(*prefix, *key))
 
 
+def respellings(error: ValidationError, model: type[BaseModel], data: Any) -> Iterator[tuple[Key, bool, Any]]:
+    """What is wrong only in its letter case or quotes: its place, whether it is a key, and the right form."""
+    for details in error.errors(include_url=False):
+        kind, key, context = details["type"], _key(details, data), details.get("ctx", {})
+        if kind in ("extra_forbidden", "missing", "union_tag_not_found"):
+            place = key if kind == "union_tag_not_found" else key[:-1]
+            holder, known = reduce(getitem, place, data), _fields(_models_at(model, place, data))
+            for name in holder if isinstance(holder, dict) else ():
+                if name not in known and str(name).lower() in known:
+                    yield (*place, name), True, name.lower()
+        elif kind == "union_tag_invalid" and context["tag"].lower() in _choices(context["expected_tags"]):
+            yield (*key, "kind"), False, context["tag"].lower()
+        elif kind == "literal_error" and isinstance(found := details["input"], str):
+            if found != found.lower() and found.lower() in _choices(context["expected"]):
+                yield key, False, found.lower()
+            elif found.isdecimal() and found == context["expected"]:
+                yield key, False, int(found)
+
+
+def _fields(models: list[type[BaseModel]]) -> dict[str, FieldInfo]:
+    return {field.alias or name: field for model in models for name, field in model.model_fields.items()}
+
+
 def _describe(details: ErrorDetails, models: list[type[BaseModel]], key: Key) -> tuple[str, str]:
     kind, found, context = details["type"], details["input"], details.get("ctx", {})
-    fields = {field.alias or name: field for model in models for name, field in model.model_fields.items()}
+    fields = _fields(models)
     if kind == "extra_forbidden":
         return "this key is not known", suggest(str(key[-1]).lower(), fields)
     if kind == "union_tag_invalid":

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from meshswarm.agents.protocol import Member, Protocol, World
-from meshswarm.agents.registry import find_protocol
+from meshswarm.agents.registry import find_protocol, protocol_names
 from meshswarm.broker.control import Timing
 from meshswarm.coordinator.document import Document
 from meshswarm.coordinator.faults import AnyFault, Move, dump_fault
@@ -91,7 +91,9 @@ def check_shape(document: Document) -> tuple[Scenario, type[Protocol[Any]], Any]
         cause = f"this is format {version}, and this release reads up to format {FORMAT}"
         raise InputError(cause, hint="Upgrade meshswarm.", key=("format",))
     scenario = document.validate(Scenario, document.data)
-    protocol_type = find_protocol(scenario.protocol.name)
+    protocol_type = find_protocol(
+        name if (name := scenario.protocol.name) in protocol_names() else name.lower()
+    )
     settings = document.validate(protocol_type.settings_type(), scenario.protocol.settings, ("protocol",))
     return scenario, protocol_type, settings
 

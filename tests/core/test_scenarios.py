@@ -112,6 +112,14 @@ def test_awkward_ids_stay_text_through_a_run_and_its_rerun(tmp_path, encoding):
     assert sim(tmp_path / "first").allocation == first.allocation
 
 
+def test_letter_case_does_not_matter_in_keys_and_choices_but_does_in_ids(tmp_path):
+    lower = GOOD.replace("id: a", "id: A").replace("steps: 10", "stop: quiet") + "format: '1'\n"
+    shouted = lower.upper().replace("ID: B", "Id: b")
+    assert prepare(written(tmp_path, shouted)).resolved() == prepare(written(tmp_path, lower)).resolved()
+    with pytest.raises(meshswarm.InputError, match=r"mine.yaml:10: faults\[0\].rate"):
+        prepare(written(tmp_path, shouted.replace("0.1", "7")))
+
+
 def test_json_with_tabs_and_escapes_reads_like_yaml(tmp_path):
     scenario = {"network": {"nodes": [{"id": "📡", "x": 1e-3, "y": 0}]}, "protocol": {"name": "ntmg"}}
     assert prepare(written(tmp_path, json.dumps(scenario, indent="\t"))).protocol.network.ids == ("📡",)
