@@ -4,7 +4,9 @@ import signal
 
 import pytest
 
-from meshswarm import read_journal
+from meshswarm import EnvironmentFailure, read_journal
+from meshswarm.api import prepare
+from meshswarm.coordinator.run import Options, execute
 from tests.deployment.swarms import (
     SUMS,
     SUMS_ALLOCATION,
@@ -34,7 +36,6 @@ SLOW_RUN = [
 
 
 def name_of(host):
-    hears(host, "waits for a run")
     return next(line.split()[2] for line in host.said().splitlines() if "waits for a run" in line)
 
 
@@ -94,6 +95,30 @@ def test_the_only_host_is_given_up_while_frozen_and_joins_the_same_run_afresh(st
     host.send_signal(signal.SIGCONT)
     assert finished(run, folder).passed
     assert hosts_used(folder) == {name_of(host), f"{name_of(host)}-2"}
+
+
+def test_a_host_that_leaves_before_the_run_begins_is_not_counted(start, broker_url, tmp_path):
+    early = start("host", "--broker", broker_url)
+    run = start("run", "ntmg", "--launch", "external", "--broker", broker_url, "--hosts", 2, "--out", "run")
+    hears(early, "joins run")
+    early.terminate()
+    assert early.wait(30) == 0
+    later = [start("host", "--broker", broker_url) for _ in range(2)]
+    assert finished(run, tmp_path / "run").passed
+    assert hosts_used(tmp_path / "run") == {name_of(host) for host in later}
+
+
+def test_a_run_gives_up_when_its_last_host_has_gone_and_none_comes(start, broker_url, monkeypatch):
+    host = start("host", "--broker", broker_url)
+
+    def stop_the_host(progress):
+        if progress.step:
+            host.terminate()
+            monkeypatch.setattr("meshswarm.coordinator.swarm._LAUNCH_PATIENCE", 0.5)
+
+    options = Options(broker=broker_url, launch="external", hosts=1, solve=False, on_progress=stop_the_host)
+    with pytest.raises(EnvironmentFailure, match="none took its agents over"):
+        execute(prepare("netma", set={"timing.pace": 0.05}), options)
 
 
 def test_a_host_runs_a_plug_in_only_if_it_was_named_where_the_host_was_started(start, broker_url, tmp_path):

@@ -37,13 +37,14 @@ def test_a_password_in_the_url_reaches_launched_hosts_but_not_their_command_line
     assert_no_secret(tmp_path, *command_lines)
 
 
-@pytest.mark.parametrize("command", [["run", "ntmg"], ["host", "--wait", "60"]], ids=["run", "host"])
 @pytest.mark.parametrize(
-    ("mistake", "cause"),
+    ("command", "mistake", "cause"),
     [
-        ("password", "user name and password"),
-        ("authority", "is not trusted: self"),
-        ("name", "is not trusted: IP address mismatch"),
+        ("run ntmg", "password", "user name and password"),
+        ("run ntmg", "authority", "is not trusted: self"),
+        ("host --wait inf", "password", "user name and password"),
+        ("host --wait inf", "name", "is not trusted: IP address mismatch"),
+        ("host", "scheme", "write mqtts://"),
     ],
 )
 def test_a_refusal_exits_3_and_names_its_cause(guarded_broker, tmp_path, command, mistake, cause):
@@ -52,9 +53,11 @@ def test_a_refusal_exits_3_and_names_its_cause(guarded_broker, tmp_path, command
         env = {**env, "MESHSWARM_PASSWORD": f"{PASSWORD}?"}
     elif mistake == "authority":
         env = {**env, "MESHSWARM_CA_FILE": str(certificate(tmp_path, "stranger"))}
+    elif mistake == "scheme":
+        url = url.replace("mqtts", "mqtt")
     else:
         url = url.replace("localhost", "127.0.0.1")
-    done = cli(*command, "--broker", url, cwd=tmp_path, env=env)
+    done = cli(*command.split(), "--broker", url, cwd=tmp_path, env=env)
     assert done.returncode == 3
     assert cause in done.stderr
     assert_no_secret(tmp_path, done.stdout, done.stderr)
