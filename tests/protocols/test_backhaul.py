@@ -167,8 +167,8 @@ def test_unreachable_stations_exit_2_with_their_names_and_the_range(tmp_path):
 @pytest.mark.parametrize(
     ("scenario", "cause"),
     [
-        (chain(501), "limit of 500"),
-        (chain(300, range=1000), "limit of 20,000"),
+        (chain(251), "limit of 250"),
+        (chain(120, range=1000), "limit of 5,000"),
         (chain(1), "at least one subscriber station"),
         (chain(slots=5000), "4096"),
         (chain(uplink_slots=13), "a frame has 12"),

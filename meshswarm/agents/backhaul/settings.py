@@ -7,9 +7,9 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from meshswarm.schema import Id, Schema
 from meshswarm.solvers.backhaul import Scheduler, TreeKind
 
-MAX_NODES = 500
-MAX_LINKS = 20_000
-"""With `MAX_NODES`, this keeps the reports of all stations within one message."""
+MAX_NODES = 250
+MAX_LINKS = 5000
+"""A survey takes four messages for each link. Far past these limits, the control traffic swamps the hosts."""
 MAX_SLOTS = 4096
 MAX_PERIODS = 10_000
 MAX_DEMAND = 1_000_000
