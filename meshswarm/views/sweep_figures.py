@@ -21,6 +21,7 @@ _SHAPES = ("circle", "square", "diamond", "triangle-up", "triangle-down", "x", "
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 _MOST_TICKS = 12
 _MOST_STEPS = 500
+_MARGIN = 0.06
 
 Json = dict[str, Any]
 
@@ -118,6 +119,7 @@ class _Drawing:
         for columns in [[name] for name in plot.y] if plot.series else [plot.y]:
             y = self._measure(columns)
             panels = self._split(self._cells, plot.panels) if plot.panels else {0: self._cells}
+            charts = []
             for at, cells in panels.items():
                 title = f"{self._axis(plot.panels)}: {self._label(plot.panels, at)}" if plot.panels else ""
                 chart = Chart(title, str(y))
@@ -127,7 +129,9 @@ class _Drawing:
                 named = bool(plot.series) or len(lines) > 1
                 layout = {"xaxis": x_axis, "yaxis": y_axis, "showlegend": named, "legend": legend}
                 chart.plotly = {"data": traces, "layout": layout}
-                yield chart
+                charts.append(chart)
+            _share_scales(charts, "y" if plot.x else "x")
+            yield from charts
 
     def _measure(self, columns: list[str]) -> Heading:
         first, *others = (self._table.headings[name] for name in columns)
@@ -199,9 +203,9 @@ class _Drawing:
             chart.numbers.append([line.name, f"{count:,}", *(estimate_text(one, heading) for one in found)])
             ranks = sorted({*range(0, count, math.ceil(count / _MOST_STEPS)), count - 1})
             steps = {values[rank] * (100 if x.percent else 1): 100 * (rank + 1) / count for rank in ranks}
-            trace = _trace(line, "lines" if len(steps) > _MOST_TICKS else "lines+markers")
+            trace = _trace(line, "lines")
             trace["line"]["shape"] = "hv"
-            traces.append(trace | {"x": list(steps), "y": list(steps.values()), "hoverinfo": "x+y"})
+            traces.append(trace | {"x": [min(steps), *steps], "y": [0, *steps.values()], "hoverinfo": "x+y"})
         share = _scale("runs at or below (%)", "y" in self._plot.log)
         if "y" not in self._plot.log:
             share["range"] = [0, 103]
@@ -233,7 +237,22 @@ def _trace(line: Line, mode: str) -> Json:
 
 
 def _scale(title: str, logarithmic: bool) -> Json:
-    return {"title": {"text": _literal(title, 48)}, "type": "log" if logarithmic else "linear"}
+    return {"title": {"text": _literal(title, 36)}, "type": "log" if logarithmic else "linear"}
+
+
+def _share_scales(charts: list[Chart], along: str) -> None:
+    """Panels are there to be compared, so each takes in the range of all, with a margin."""
+    ends: list[float] = []
+    for trace in (trace for chart in charts for trace in chart.plotly["data"]):
+        bars = trace.get("error_y", {})
+        for at, value in enumerate(trace[along]):
+            if value is not None:
+                ends += [value - bars["arrayminus"][at], value + bars["array"][at]] if bars else [value]
+    for chart in charts:
+        axis = chart.plotly["layout"][f"{along}axis"]
+        if shown := [end for end in ends if end > 0 or axis["type"] == "linear"]:
+            margin = _MARGIN * (max(shown) - min(shown)) if axis["type"] == "linear" else 0
+            axis["autorangeoptions"] = {"include": [min(shown) - margin, max(shown) + margin]}
 
 
 def _readable_as_ticks(places: list[float], logarithmic: bool) -> bool:

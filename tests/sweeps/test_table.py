@@ -17,7 +17,7 @@ def test_interval_of_a_mean_is_students():
 
 @pytest.mark.parametrize("hits", [0, 3, 20])
 def test_interval_of_a_share_is_wilsons(hits):
-    found = estimate([True] * hits + [False] * (20 - hits))
+    found = estimate([True] * hits + [False] * (20 - hits), truths=True)
     reference = stats.binomtest(hits, 20).proportion_ci(method="wilson")
     assert (found.low, found.high) == pytest.approx((reference.low, reference.high))
 

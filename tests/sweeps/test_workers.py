@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from meshswarm import EnvironmentFailure
+from meshswarm import EnvironmentFailure, InputError
 from tests.support import free_port, need, wait_until
 from tests.sweeps.support import attempts, column, here, probe, tables
 
@@ -79,6 +79,12 @@ def test_absent_scheduler_is_a_failure_of_the_environment(tmp_path, cluster, mon
     monkeypatch.setattr("meshswarm.coordinator.sweep.cluster._CONNECT_SECONDS", 0.2)
     with pytest.raises(EnvironmentFailure, match="no Dask scheduler answers"):
         here(probe(), tmp_path, workers=None, scheduler=f"tcp://127.0.0.1:{free_port()}")
+
+
+@pytest.mark.parametrize("address", ["", "foo://127.0.0.1:1", "tcp://127.0.0.1"])
+def test_malformed_scheduler_address_is_bad_input(tmp_path, cluster, address):
+    with pytest.raises(InputError, match="not a scheduler's address"):
+        here(probe(), tmp_path, workers=None, scheduler=address)
 
 
 def test_run_that_kills_a_dask_worker_is_a_row_and_harms_no_other(tmp_path, cluster):

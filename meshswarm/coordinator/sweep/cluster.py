@@ -9,6 +9,7 @@ from typing import Any
 from uuid import uuid4
 
 from distributed import Client, KilledWorker, WorkerPlugin, as_completed
+from distributed.comm import get_address_host_port
 
 from meshswarm.agents.registry import load_plugin
 from meshswarm.coordinator.sweep.design import Inputs
@@ -70,13 +71,13 @@ def on_cluster(jobs: Iterator[Job], address: str, inputs: Inputs) -> Outcomes:
 
 def _connect(address: str) -> Any:
     try:
+        get_address_host_port(address)  # a client that is given a bad address hangs as it closes
+    except (ValueError, NotImplementedError) as error:
+        cause, hint = f"this is not a scheduler's address: {error}", "Give one such as tcp://127.0.0.1:8786."
+        raise InputError(cause, hint=hint, file="--scheduler") from None
+    try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
-    except ValueError as error:
-        hint = "Give one such as tcp://10.0.0.5:8786."
-        raise InputError(
-            f"this is not a scheduler's address: {error}", hint=hint, file="--scheduler"
-        ) from None
-    except (OSError, RuntimeError) as error:
+    except (OSError, RuntimeError, TypeError) as error:  # the last is a TLS address with no certificates
         raise EnvironmentFailure(f"no Dask scheduler answers at {address}: {error}") from None
 
 
@@ -98,8 +99,8 @@ def _completed(client: Any, jobs: Iterator[Job], at_once: int) -> Iterator[tuple
         except KilledWorker:
             facts = None
         except Exception as error:
-            raise EnvironmentFailure(
-                f"the Dask cluster failed: {error}\n  The same command goes on from here."
-            ) from error
+            cause = " ".join(str(error).split())
+            hint = "The same command goes on from here."
+            raise EnvironmentFailure(f"the Dask cluster failed: {cause}\n  {hint}") from error
         yield under_way.pop(task.key), facts
         submit(1)

@@ -19,15 +19,18 @@ class Estimate:
     deviation: float | None = None
 
 
-def estimate(samples: Sequence[float]) -> Estimate | None:
-    """Wilson's score interval for truth values, and Student's t interval for the mean of anything else."""
+def estimate(samples: Sequence[float], *, truths: bool = False) -> Estimate | None:
+    """Student's t interval for a mean, or Wilson's score interval for a share of `truths`.
+
+    A sample may be the mean of several truths. It then varies less than one would, so the interval errs wide.
+    """
     if not samples:
         return None
     count, mean = len(samples), float(statistics.mean(map(float, samples)))
     if count == 1:
         return Estimate(1, mean)
     deviation = statistics.stdev(map(float, samples))
-    if all(isinstance(sample, bool) for sample in samples):
+    if truths:
         return Estimate(count, mean, *_wilson(mean, count), deviation)
     from scipy.special import stdtrit
 

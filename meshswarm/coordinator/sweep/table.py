@@ -73,9 +73,10 @@ class Table:
     def estimate(self, name: str, cells: Sequence[Cell]) -> Estimate | None:
         """Runs of one seed are not independent, so several cells are first averaged seed by seed."""
         by_seed: dict[int, list[float]] = {}
-        for run, value in self.samples(name, cells).items():
+        for run, value in (samples := self.samples(name, cells)).items():
             by_seed.setdefault(self.grid.seed(run), []).append(value)
-        return estimate([same[0] if len(same) == 1 else statistics.mean(same) for same in by_seed.values()])
+        means = [same[0] if len(same) == 1 else statistics.mean(same) for same in by_seed.values()]
+        return estimate(means, truths=all(isinstance(value, bool) for value in samples.values()))
 
     def outcomes(self) -> dict[str, int]:
         """How many runs ended in each of pass, solved, fail, unknown and error."""

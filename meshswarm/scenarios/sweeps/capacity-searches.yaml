@@ -1,7 +1,7 @@
 format: 1
 description: How near each search for assignments comes to exhaustive search, on 14 to 22 links
 notes: |
-  After Fig. 6 of the paper on capacity by column generation, at its size of 200 meshes.
+  After Fig. 6 of the paper on capacity by column generation, which has about 200 meshes.
   The paper's gains come from ray tracing in Chicago, and are not given. These meshes are uniform, with 3 nodes to a unit of area, range 1, exponent 3.5 and an SNR of 15 dB at that range. A base station sends one flow to every other node.
 scenario:
   network:
@@ -31,7 +31,7 @@ columns:
   change:
     from: metrics.geometric_mean_rate
     relative_to: {search: exhaustive}
-    label: mean flow rate against exhaustive search
+    label: change in flow rate
   near:
     from: metrics.geometric_mean_rate
     relative_to: {search: exhaustive}
@@ -44,12 +44,12 @@ columns:
     label: optimal
   iterations: metrics.iterations
 plots:
-  - {title: "Fig. 6: geometric-mean flow rate against exhaustive search", x: links, y: change, series: search}
+  - {title: "Fig. 6: geometric-mean flow rate against exhaustive search", x: search, y: change, series: links}
   - {title: Meshes that come near the optimum, x: search, y: [near, optimal], y_label: meshes}
   - title: The searches that come near
+    x: search
     y: change
-    series: search
     where: {search: [single flip, the paper's three, with greedy]}
-  - {title: Iterations, y: iterations, series: search}
+  - {title: Iterations, x: search, y: iterations}
 quick:
   grid: {links: [14]}

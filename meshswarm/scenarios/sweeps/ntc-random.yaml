@@ -1,7 +1,7 @@
 format: 1
-description: Range control, MinPower and MaxPower beside the optimum, on 400 networks of 20 nodes
+description: Range control, MinPower and MaxPower beside the optimum, on 20 nodes with 5 to 20 flows
 notes: |
-  After Appendix J of the paper on WiMAX-Mesh-NTC (its Figs. 8 to 10), at its size: 100 networks for each number of flows. Networks are redrawn until they are connected.
+  After Appendix J of the paper on WiMAX-Mesh-NTC (its Figs. 8 to 10), at its size: 100 networks for each number of flows. The four groups share their layouts, which are redrawn until they are connected.
   The paper's text counts results within 10% of the optimum, and its caption those within 5%, so both are here. It does not specify HSRA, which is left out. The ntc-plus game is not in the paper.
 scenario: ntc-appendix-j
 seed: 1
@@ -11,13 +11,13 @@ grid:
   game: {key: protocol.name, values: [ntc, ntc-plus]}
 columns:
   # The limits lie a hair below the round numbers, since the rates are fractions that can fall right on them.
-  game_share: {from: value, per: best.value, label: the game, percent: true, unit: ""}
+  game_share: {from: value, per: best.value, label: NTC, percent: true, unit: ""}
   min_share: {from: metrics.min_power, per: best.value, label: MinPower, percent: true}
   max_share: {from: metrics.max_power, per: best.value, label: MaxPower, percent: true}
-  game_10: {from: value, per: best.value, at_least: 0.8999999, label: the game}
+  game_10: {from: value, per: best.value, at_least: 0.8999999, label: NTC}
   min_10: {from: metrics.min_power, per: best.value, at_least: 0.8999999, label: MinPower}
   max_10: {from: metrics.max_power, per: best.value, at_least: 0.8999999, label: MaxPower}
-  game_5: {from: value, per: best.value, at_least: 0.9499999, label: the game}
+  game_5: {from: value, per: best.value, at_least: 0.9499999, label: NTC}
   min_5: {from: metrics.min_power, per: best.value, at_least: 0.9499999, label: MinPower}
   max_5: {from: metrics.max_power, per: best.value, at_least: 0.9499999, label: MaxPower}
   optimal: {from: value, per: best.value, at_least: 0.9999999, label: networks at the optimum}
