@@ -17,6 +17,7 @@ from meshswarm.broker.link import Link
 
 _PIECE = 200_000
 _WINDOW = 256
+_WINDOW_BYTES = 2_000_000  # all of it is repeated when an acknowledgement is late
 _ACK_EVERY = 32
 _TICK = 0.1
 _TICKS_PER_HEARTBEAT = 5
@@ -54,6 +55,7 @@ class Channel:
         self._framer, self._clock, self._deliver = framer, clock, deliver
         self._unacked: deque[tuple[bytes, bool]] = deque()
         self._acked = self._sent = self._received = self._told = 0
+        self._in_flight = self._untold_bytes = 0
         self._stuck_ticks = self._quiet_ticks = 0
         self._patience = 4
         self._pieces: list[bytes] = []
@@ -70,8 +72,9 @@ class Channel:
         self.silence = 0.0
         self._clock.witness(segment.t)
         if self._acked < segment.ack <= self._acked + len(self._unacked):
-            for _ in range(segment.ack - self._acked):
-                self.backlog -= len(self._unacked.popleft()[0])
+            arrived = sum(len(self._unacked.popleft()[0]) for _ in range(segment.ack - self._acked))
+            self.backlog -= arrived
+            self._in_flight = max(0, self._in_flight - arrived)
             self._acked = segment.ack
             self._sent = max(self._sent, self._acked)
             self._stuck_ticks, self._patience = 0, 4
@@ -79,7 +82,8 @@ class Channel:
         if segment.seq == self._received + 1:
             self._received += 1
             self._pieces.append(segment.data)
-            if self._received - self._told >= _ACK_EVERY:
+            self._untold_bytes += len(segment.data)
+            if self._received - self._told >= _ACK_EVERY or self._untold_bytes >= _WINDOW_BYTES // 4:
                 self.acknowledge()
             if not segment.more:
                 data, self._pieces = b"".join(self._pieces), []
@@ -93,11 +97,14 @@ class Channel:
 
     def _fill_window(self) -> None:
         for data, more in list(islice(self._unacked, self._sent - self._acked, _WINDOW)):
+            if self._in_flight >= _WINDOW_BYTES:
+                break
             self._sent += 1
+            self._in_flight += len(data)
             self._publish(self._sent, data, more)
 
     def _publish(self, seq: int, data: bytes, more: bool) -> None:
-        self._told, self._quiet_ticks = self._received, 0
+        self._told, self._quiet_ticks, self._untold_bytes = self._received, 0, 0
         segment = Segment(self._clock.now(), self._host, self._received, seq, data, more)
         self._link.publish(self._topic, self._framer.seal(segment))
 
@@ -108,7 +115,7 @@ class Channel:
         self._stuck_ticks = self._stuck_ticks + 1 if self._unacked else 0
         if self._stuck_ticks >= self._patience:
             self._stuck_ticks, self._patience = 0, min(2 * self._patience, 10)
-            self._sent = self._acked
+            self._sent, self._in_flight = self._acked, 0
             self._fill_window()
         if self._received > self._told or self._quiet_ticks >= _TICKS_PER_HEARTBEAT:
             self.acknowledge()
