@@ -74,7 +74,7 @@ def launch(start, installed, things):
 def test_killing_the_token_holders_container_and_disconnecting_another_passes(launch, things, tmp_path):
     faults = [
         {"kind": "crash", "agents": ["token-holder"], "at_step": 21, "for": "2s"},
-        {"kind": "disconnect", "agents": ["n3"], "at_step": 60, "for": "2s"},
+        {"kind": "disconnect", "agents": ["n5"], "at_step": 60, "for": "2s"},
     ]
     run, folder = launch(*SMALL_NETMA, "--hosts", "each", "--pace", "30ms", faults=faults), tmp_path / "run"
     under_way(run, folder)
@@ -86,6 +86,7 @@ def test_killing_the_token_holders_container_and_disconnecting_another_passes(la
     assert len(sees(run, unplugged, "a container without a network")) == 1
     assert finished(run, folder).passed
     (holder,) = next(record for record in read_journal(folder) if record.type == "fault").data["agents"]
+    assert holder != "n5"
     assert lives(folder)[holder][1] == "host-6"
 
 

@@ -11,11 +11,10 @@ from importlib import metadata
 from io import BytesIO
 from pathlib import Path
 
-import meshswarm
 from meshswarm.coordinator.containers.engine import archive, connect, explained
 from meshswarm.errors import EnvironmentFailure
 
-_PACKAGE = Path(meshswarm.__file__).parent
+_PACKAGE = Path(__file__).parents[2]
 
 # Importing as root compiles just the modules that hosts use, in a fraction of the time that pip would take.
 _RECIPE = b"""\
