@@ -24,6 +24,7 @@ bench: .venv/has-bench
 
 generated: .venv/has-test
 	$(BIN)/meshswarm scenarios --schema > docs/scenario.schema.json
+	$(BIN)/python docs/generate_wire.py
 
 clean:
 	rm -rf .venv

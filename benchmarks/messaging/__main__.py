@@ -59,9 +59,7 @@ def main() -> None:
     print(f"sim against mango's:      {figure('meshswarm sim') / figure('mango simulation'):.1f} times")
     for what, start in (("warm", "a waiting process"), ("cold", "the command's launch")):
         ours, theirs = figure("meshswarm mqtt", what), figure("mango mqtt", what)
-        print(
-            f"20 agents subscribed, from {start}: {ours:.3f} s against mango's {theirs:.3f} s, {theirs / ours:.1f} times"
-        )
+        print(f"20 agents up, from {start}: {ours:.3f} s, mango {theirs:.3f} s, {theirs / ours:.1f} times")
 
 
 main()

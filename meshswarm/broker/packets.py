@@ -51,7 +51,9 @@ class PacketReader:
                 break
             elif data[start] & ~_RETAIN == _PUBLISH:
                 payload = body + 2 + int.from_bytes(data[body : body + 2])
-                self._receive(data[body + 2 : payload].decode(errors="replace"), data[payload : body + length])
+                self._receive(
+                    data[body + 2 : payload].decode(errors="replace"), data[payload : body + length]
+                )
             else:
                 self._control(data[start : body + length])
             start = body + length

@@ -83,7 +83,9 @@ def test_a_rule_for_one_kind_spares_the_others():
     assert not any(fates(Rule(0, "loss", messages=("other",)), 50))
 
 
-@given(st.lists(st.booleans(), max_size=60), st.lists(st.sampled_from([1, 1000, 450_000, 2_500_000]), max_size=6))
+@given(
+    st.lists(st.booleans(), max_size=60), st.lists(st.sampled_from([1, 1000, 450_000, 2_500_000]), max_size=6)
+)
 def test_a_channel_delivers_everything_in_order_over_a_lossy_link(losses, sizes):
     class Lossy:
         def publish(self, topic, payload):
