@@ -123,6 +123,8 @@ class Injector:
 
     async def _disconnect(self, agents: list[str], number: int) -> Undo:
         names = list(dict.fromkeys(host.name for agent in agents if (host := self._swarm.host_of(agent))))
+        if not names:
+            self.warnings.append(f"faults[{number}] (disconnect) hit nobody: its agents were down")
         for name in names:
             if not self._cuts[name] and not await self._launcher.disconnect(name, True):
                 return self._impair(Rule(number, "partition", tuple(agents)))
