@@ -79,7 +79,7 @@ def figures(table: Table) -> Iterator[Figure]:
 
 def _literal(text: str, width: int = 1000) -> str:
     """Plotly reads tags and entities in its labels."""
-    return "<br>".join(escape(line, quote=False) for line in wrap(plain(text), width))
+    return "<br>".join(escape(line, quote=False) for line in wrap(plain(text), width, break_on_hyphens=False))
 
 
 class _Drawing:

@@ -1,10 +1,10 @@
 from tests.sweeps.support import here, probe
-from tests.views.conftest import browser  # noqa: F401
+from tests.views.conftest import shared_tab  # noqa: F401
 
 MARKUP = ['<a href="#x">link</a>', "</script><img src=x onerror=alert(1)>", "<b>$x$ &amp; %{y}</b>"]
 
 
-def test_page_draws_offline_with_intervals_and_keeps_text_as_text(tmp_path, browser):  # noqa: F811
+def test_page_draws_offline_with_intervals_and_keeps_text_as_text(tmp_path, shared_tab):  # noqa: F811
     grid = {
         "factor": {"key": "protocol.factor", "values": [1, 2], "label": "gain", "unit": "dB"},
         "note": {"key": "protocol.note", "values": MARKUP},
@@ -14,7 +14,7 @@ def test_page_draws_offline_with_intervals_and_keeps_text_as_text(tmp_path, brow
         {"y": "value", "panels": "factor"},
     ]
     here(probe({"trouble": "raise"}, grid=grid, plots=plots, name=MARKUP[1], notes=MARKUP[0]), tmp_path)
-    with browser.new_context() as context:
+    with shared_tab.page.context.browser.new_context() as context:
         page, requests, complaints = context.new_page(), [], []
         page.on("request", lambda request: requests.append(request.url))
         page.on("pageerror", complaints.append)

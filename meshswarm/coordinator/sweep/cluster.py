@@ -9,7 +9,7 @@ from typing import Any
 from uuid import uuid4
 
 from distributed import Client, KilledWorker, WorkerPlugin, as_completed
-from distributed.comm import get_address_host_port
+from distributed.comm.addressing import get_address_host_port
 
 from meshswarm.agents.registry import load_plugin
 from meshswarm.coordinator.sweep.design import Inputs

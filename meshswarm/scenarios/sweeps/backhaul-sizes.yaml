@@ -48,8 +48,8 @@ plots:
     y: [throughput, least_ratio, jain]
     series: solution
     where: {solution: [ITCP + USP, BFS + first-fit, MST + first-fit]}
-  - {title: All sizes together, x: solution, y: throughput}
-  - {title: All sizes together, x: solution, y: [least_ratio, jain], y_label: ratio or index}
+  - {title: Throughput over all sizes, x: solution, y: throughput}
+  - {title: Fairness over all sizes, x: solution, y: [least_ratio, jain], y_label: ratio or index}
 quick:
   replicates: 1
   grid: {nodes: [25, 75]}
