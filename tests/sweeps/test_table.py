@@ -2,24 +2,24 @@ import csv
 import json
 
 import pytest
-from scipy import stats
 
 from meshswarm.coordinator.sweep.estimate import estimate
 from tests.sweeps.support import column, here, probe
 
 
 def test_interval_of_a_mean_is_students():
-    samples = [3.0, 4.5, 9.0, 1.0, 2.5]
-    found, reference = estimate(samples), stats.ttest_1samp(samples, 0).confidence_interval()
-    assert (found.mean, found.low, found.high) == pytest.approx((4.0, reference.low, reference.high))
+    """The limits in this test and the next are those of scipy.stats."""
+    found = estimate([3.0, 4.5, 9.0, 1.0, 2.5])
+    assert (found.mean, found.low, found.high) == pytest.approx((4.0, 0.198196, 7.801804), abs=1e-6)
     assert estimate([3]).low is None and estimate([]) is None
 
 
-@pytest.mark.parametrize("hits", [0, 3, 20])
-def test_interval_of_a_share_is_wilsons(hits):
+@pytest.mark.parametrize(
+    ("hits", "low", "high"), [(0, 0.0, 0.161125), (3, 0.052369, 0.360419), (20, 0.838875, 1.0)]
+)
+def test_interval_of_a_share_is_wilsons(hits, low, high):
     found = estimate([True] * hits + [False] * (20 - hits), truths=True)
-    reference = stats.binomtest(hits, 20).proportion_ci(method="wilson")
-    assert (found.low, found.high) == pytest.approx((reference.low, reference.high))
+    assert (found.low, found.high) == pytest.approx((low, high), abs=1e-6)
 
 
 def test_columns_divide_compare_by_seed_and_test(tmp_path):

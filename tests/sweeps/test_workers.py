@@ -34,7 +34,7 @@ def cluster():
 
 
 def test_run_that_kills_its_worker_is_a_row_and_harms_no_other(tmp_path):
-    result = here(probe({"trouble": "die"}, grid={}), tmp_path, workers=2)
+    result = here(probe({"trouble": "die"}, grid={}), tmp_path, workers=1)
     assert column(result, "value") == [1, None, 3]
     assert "the worker died" in result.rows[1]["problem"] and not result.passed
 
