@@ -7,13 +7,9 @@ slots, which keeps this short and changes no message count. Times are simulated.
 from statistics import mean
 
 import meshswarm
+from tests.support import ROUGH
 
 SEEDS = 100
-ROUGH: list[dict[str, object]] = [
-    {"kind": "loss", "rate": 0.1},
-    {"kind": "duplicate", "rate": 0.05},
-    {"kind": "delay", "mean": "20ms", "jitter": "10ms"},
-]
 
 
 def run(seed: int, faults: list[dict[str, object]]) -> meshswarm.Result:

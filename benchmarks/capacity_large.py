@@ -1,6 +1,6 @@
 """Time, memory and proven gap of the default capacity solver on a mesh too large for exact search.
 
-python benchmarks/capacity_large.py [LINKS]
+python -m benchmarks.capacity_large [LINKS]
 """
 
 import math

@@ -1,6 +1,6 @@
 """How near each search comes to the certified optimum, on random meshes of 14 to 22 links.
 
-    python benchmarks/capacity_searches.py [MESHES]
+    python -m benchmarks.capacity_searches [MESHES]
 
 A gap is the share of the optimal geometric-mean flow rate that was missed.
 """

@@ -1,6 +1,6 @@
 """How near the capacity swarm comes to the certified optimum in its default rounds, on meshes of 12 links.
 
-    python benchmarks/capacity_swarm.py [MESHES]
+    python -m benchmarks.capacity_swarm [MESHES]
 
 It runs on sim. A real broker gives the same rates, only later.
 """

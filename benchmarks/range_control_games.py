@@ -7,13 +7,9 @@ with 10% loss, 5% duplicates and 20 ms of jittery delay.
 from typing import Any
 
 import meshswarm
+from tests.support import ROUGH
 
 SEEDS = range(100)
-ROUGH = [
-    {"kind": "loss", "rate": 0.1},
-    {"kind": "duplicate", "rate": 0.05},
-    {"kind": "delay", "mean": "20ms", "jitter": "10ms"},
-]
 
 
 def runs(settings: dict[str, Any]) -> list[meshswarm.Result]:

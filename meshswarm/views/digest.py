@@ -34,10 +34,9 @@ class _Hit(Struct, gc=False):
     effect: str
 
 
-class Header(Struct, kw_only=True):
-    """The data of a journal's first record."""
+class Title(Struct, kw_only=True):
+    """What ran, and in which units."""
 
-    format: int
     scenario: str
     protocol: str
     runtime: str
@@ -45,6 +44,12 @@ class Header(Struct, kw_only=True):
     objective: str
     unit: str
     length_unit: str
+
+
+class Header(Title, kw_only=True):
+    """The data of a journal's first record."""
+
+    format: int
     nodes: dict[str, tuple[float, float]]
     agents: dict[str, str]
     checks: dict[str, str]

@@ -7,7 +7,7 @@ from typing import Any
 from msgspec import Struct
 
 from meshswarm.coordinator.result import Best, Check, Messages, Result
-from meshswarm.views.digest import Band, Digest, Failure, Header
+from meshswarm.views.digest import Band, Digest, Failure, Header, Title
 from meshswarm.views.passages import Passage
 from meshswarm.views.series import Point, dense
 
@@ -15,16 +15,9 @@ _MAX_ROWS = 200
 _MAX_TEXT = 2000
 
 
-class Cast(Struct):
+class Cast(Title, kw_only=True):
     """What never changes during a run. Lists keep an order that JavaScript's objects would not."""
 
-    scenario: str
-    protocol: str
-    runtime: str
-    seed: int
-    objective: str
-    unit: str
-    length_unit: str
     nodes: list[tuple[str, float, float]]
     agents: list[tuple[str, str]]
     checks: list[tuple[str, str]]
@@ -66,13 +59,7 @@ class Overview(Struct):
 
 def cast(header: Header) -> Cast:
     return Cast(
-        scenario=header.scenario,
-        protocol=header.protocol,
-        runtime=header.runtime,
-        seed=header.seed,
-        objective=header.objective,
-        unit=header.unit,
-        length_unit=header.length_unit,
+        **{name: getattr(header, name) for name in Title.__struct_fields__},
         nodes=[(node, x, y) for node, (x, y) in header.nodes.items()],
         agents=list(header.agents.items()),
         checks=list(header.checks.items()),

@@ -6,6 +6,7 @@ it, so the last one ends just as a run without faults would among the same membe
 
 import itertools
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, TypeVar
 
@@ -35,9 +36,7 @@ class Disturbed(Exception):
     """The epoch cannot go on."""
 
 
-class Leader(Agent[B]):
-    """Write `followers` and `lead`."""
-
+class Leader(Agent[B], ABC):
     def setup(self) -> None:
         self.epoch: Epoch = (self.incarnation, 0)
         self.present: tuple[str, ...] = ()
@@ -45,12 +44,12 @@ class Leader(Agent[B]):
         self._changed = self._calling = self._idle = False
 
     @property
-    def followers(self) -> Sequence[str]:
-        raise NotImplementedError
+    @abstractmethod
+    def followers(self) -> Sequence[str]: ...
 
+    @abstractmethod
     async def lead(self) -> None:
         """Take those `present` through one epoch."""
-        raise NotImplementedError
 
     async def run(self) -> None:
         if self.recovery:
