@@ -9,9 +9,10 @@ from typing import Any
 
 from meshswarm.agents.registry import load_plugin
 from meshswarm.coordinator.folder import new_folder
+from meshswarm.coordinator.options import Hosts, Launch, Options, Runtime
 from meshswarm.coordinator.plan import Plan, Source, load_plan
 from meshswarm.coordinator.result import Answer, Result
-from meshswarm.coordinator.run import Hosts, Launch, Options, Runtime, execute
+from meshswarm.coordinator.run import execute
 from meshswarm.errors import EnvironmentFailure, InputError
 
 

@@ -66,7 +66,8 @@ class Calls(ms.Protocol[Settings]):
 def main(rounds: int, port: int | None = None) -> None:
     # Hosts load this file as a plug-in, and need none of the coordinator.
     from meshswarm.api import prepare
-    from meshswarm.coordinator.run import Options, execute
+    from meshswarm.coordinator.options import Options
+    from meshswarm.coordinator.run import execute
 
     network = {"generate": {"kind": "uniform", "nodes": AGENTS, "width": 1, "height": 1}}
     scenario = {"network": network, "protocol": {"name": "calls", "rounds": rounds}}

@@ -6,9 +6,10 @@ from itertools import zip_longest
 from pathlib import Path
 
 from meshswarm.coordinator.journal import read_journal
+from meshswarm.coordinator.options import Options
 from meshswarm.coordinator.plan import load_plan
 from meshswarm.coordinator.result import Result
-from meshswarm.coordinator.run import Options, execute
+from meshswarm.coordinator.run import execute
 from meshswarm.errors import InputError
 
 

@@ -1,4 +1,4 @@
-"""Runs a plan on either runtime, and turns what happened into a result and a folder."""
+"""Runs a plan on either runtime, and fills its folder."""
 
 import asyncio
 import contextlib
@@ -7,77 +7,28 @@ import secrets
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
-from importlib.metadata import version
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO, Literal
+from typing import Any, BinaryIO
 
 from meshswarm.agents.protocol import Solution
 from meshswarm.broker.address import BrokerAddress
 from meshswarm.broker.records import Record
 from meshswarm.broker.sim import VirtualLoop
+from meshswarm.coordinator.conclusion import conclude
 from meshswarm.coordinator.conductor import Conductor, Ending
 from meshswarm.coordinator.folder import scenario_text, write_whole
 from meshswarm.coordinator.journal import JOURNAL_FORMAT
 from meshswarm.coordinator.judge import Judge
 from meshswarm.coordinator.launchers import ExternalLauncher, Launcher, ProcessLauncher, SimLauncher
+from meshswarm.coordinator.options import Options, Progress
 from meshswarm.coordinator.plan import Plan
-from meshswarm.coordinator.result import RESULT_FORMAT, Best, Result, Seconds
+from meshswarm.coordinator.result import Result, Seconds
 from meshswarm.coordinator.spool import Spool
-from meshswarm.coordinator.verdict import general_checks, overall
 from meshswarm.errors import EnvironmentFailure, InputError
 
-Runtime = Literal["mqtt", "sim"]
-Launch = Literal["process", "docker", "external"]
-Hosts = int | Literal["each"] | None
-
 MAX_HOSTS = 500
-_VERSION = version("meshswarm")
-
-
-@dataclass(frozen=True)
-class Progress:
-    phase: Literal["solving", "starting", "running"]
-    step: int = 0
-    value: float | None = None
-    messages: int = 0
-
-
-@dataclass(frozen=True)
-class Options:
-    """How to run a plan. Without faults, none of it changes the allocation."""
-
-    runtime: Runtime = "mqtt"
-    broker: str | None = None
-    hosts: Hosts = None
-    launch: Launch = "process"
-    solve: bool = True
-    """Whether to work out the best known answer."""
-    real_time: bool = False
-    """Hold `sim` back to the wall clock."""
-    on_progress: Callable[[Progress], None] = lambda progress: None
-    interrupt: threading.Event = field(default_factory=threading.Event)
-
-    def __post_init__(self) -> None:
-        if self.runtime not in ("mqtt", "sim"):
-            raise InputError(f"there is no runtime {self.runtime!r}", hint="Choose mqtt or sim.")
-        if self.launch not in ("process", "docker", "external"):
-            raise InputError(
-                f"hosts cannot be launched as {self.launch!r}", hint="Choose process, docker or external."
-            )
-        if self.hosts not in (None, "each") and not (isinstance(self.hosts, int) and self.hosts > 0):
-            raise InputError(
-                f"{self.hosts!r} is not a number of hosts", hint="Give --hosts 1 or more, or each."
-            )
-        if self.runtime == "sim" and (self.broker or self.launch != "process"):
-            raise InputError(
-                "sim has no broker or hosts", hint="Leave out --broker and --launch, or use mqtt."
-            )
-        if self.launch == "external" and not self.broker:
-            raise InputError("external hosts need a broker that they can reach", hint="Add --broker URL.")
-        if self.broker:
-            BrokerAddress.parse(self.broker)
 
 
 def execute(plan: Plan, options: Options, folder: Path | None = None) -> Result:
@@ -160,7 +111,23 @@ class _Run:
         started = conductor.started_at or ended
         seconds = Seconds(round(started - began, 3), self._judge.last_progress, round(ended - started, 3))
         seconds.connecting = round(conductor.swarm.seconds_connecting, 4)
-        result = self._conclude(conductor, ending, best, seconds)
+
+        def final_solution() -> Solution | None:
+            referee = self._judge.referee
+            changed = referee.down or referee.protocol is not plan.protocol
+            return self._solve(referee.now) if changed and ending.status != "interrupted" else best
+
+        result = conclude(
+            plan,
+            self._judge,
+            conductor,
+            ending,
+            final_solution=final_solution,
+            runtime=options.runtime,
+            seconds=seconds,
+            folder=self._folder,
+        )
+        self._flush()
         if self._folder:
             if conductor.timeline.faults != plan.scenario.faults:
                 rerun = plan.scenario.model_copy(update={"faults": conductor.timeline.faults})
@@ -221,67 +188,3 @@ class _Run:
             self._options.on_progress(
                 Progress("running", judge.referee.step, judge.value, judge.messages.sent)
             )
-
-    def _conclude(
-        self, conductor: Conductor, ending: Ending, solution: Solution | None, seconds: Seconds
-    ) -> Result:
-        plan, judge, referee = self._plan, self._judge, self._judge.referee
-        end = referee.now
-        outcome, checks = judge.conclude(ending.status, end)
-        checks += general_checks(judge, ending)
-        if ending.status != "interrupted" and (referee.down or referee.protocol is not plan.protocol):
-            solution = self._solve(end)
-        best = Best(float(solution.value), solution.kind) if solution else None
-        gap = referee.protocol.gap(judge.value, best.value) if best and judge.value is not None else None
-        if best and best.kind == "best-found" and judge.value is not None and gap is not None and gap < 0:
-            best.value, gap = judge.value, 0.0
-        messages, warnings = judge.messages, [*plan.warnings, *outcome.warnings]
-        messages.rejected = conductor.fleet.rejected
-        for host in conductor.fleet.hosts.values():
-            for counter in ("delivered", "ignored", "rejected", "overflowed"):
-                setattr(messages, counter, getattr(messages, counter) + getattr(host.tally, counter))
-            seconds.behind = max(seconds.behind, host.tally.behind)
-        if ending.status == "finished":
-            warnings += conductor.timeline.warnings
-        if messages.overflowed:
-            warnings.append(f"{messages.overflowed:,} messages were dropped because a queue was full")
-        if messages.rejected:
-            warnings.append(
-                f"{messages.rejected:,} payloads on the run's topics were not valid, and were dropped"
-            )
-        verdict = overall(checks)
-        counts = {
-            name: getattr(messages, name) for name in ("delivered", "ignored", "rejected", "overflowed")
-        }
-        judge.take(
-            [Record(end, "run", kind="end", data={"status": ending.status, "verdict": verdict, **counts})]
-        )
-        self._flush()
-        return Result(
-            format=RESULT_FORMAT,
-            scenario=plan.name,
-            protocol=plan.protocol.name,
-            runtime=self._options.runtime,
-            seed=plan.scenario.seed,
-            version=_VERSION,
-            status=ending.status,
-            verdict=verdict,
-            objective=plan.protocol.objective,
-            unit=plan.protocol.unit,
-            value=judge.value,
-            best=best,
-            gap=gap,
-            allocation=outcome.allocation,
-            metrics=outcome.metrics,
-            checks=checks,
-            messages=messages,
-            seconds=seconds,
-            agents=len(plan.members),
-            steps=referee.step,
-            faults=judge.aftermath.report(),
-            waiting=judge.waiting if ending.status == "stalled" else [],
-            derived=plan.derived,
-            warnings=warnings,
-            folder=str(self._folder) if self._folder else None,
-            extra=outcome.extra,
-        )

@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from meshswarm.coordinator.options import Progress
 from meshswarm.coordinator.result import Answer, Result
-from meshswarm.coordinator.run import Progress
 from meshswarm.views.text import plain
 
 _STYLES = {"pass": "bold green", "fail": "bold red", "unknown": "bold yellow"}

@@ -136,7 +136,9 @@ def test_the_json_schema_refuses_a_wrong_setting_and_the_published_copy_is_curre
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(YAML(typ="safe").load(GOOD.replace("steps", "stepz")), scenario_schema())
     published = json.loads((ROOT / "docs" / "scenario.schema.json").read_text())
-    assert published == scenario_schema(), "run: make generated"
+    # A fresh process, since this one knows the plug-ins of other tests.
+    current = published == json.loads(cli("scenarios", "--schema").stdout)
+    assert current, "run: make generated"
 
 
 def test_scenarios_lists_them_and_prints_one_that_runs(tmp_path):

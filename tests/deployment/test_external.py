@@ -6,7 +6,8 @@ import pytest
 
 from meshswarm import EnvironmentFailure, read_journal
 from meshswarm.api import prepare
-from meshswarm.coordinator.run import Options, execute
+from meshswarm.coordinator.options import Options
+from meshswarm.coordinator.run import execute
 from tests.deployment.swarms import (
     SUMS,
     SUMS_ALLOCATION,

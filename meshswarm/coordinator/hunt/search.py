@@ -11,9 +11,10 @@ from meshswarm.broker.sim import LATENCY
 from meshswarm.coordinator.faults import FaultList, dump_fault
 from meshswarm.coordinator.hunt.draw import Baseline, FaultDraw, Faults
 from meshswarm.coordinator.hunt.shrink import shrink
+from meshswarm.coordinator.options import Options
 from meshswarm.coordinator.plan import Plan, Source, load_plan
 from meshswarm.coordinator.result import Check, Result
-from meshswarm.coordinator.run import Options, execute
+from meshswarm.coordinator.run import execute
 from meshswarm.coordinator.workers import core_count, worker_pool
 from meshswarm.errors import InputError
 

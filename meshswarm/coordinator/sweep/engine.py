@@ -24,7 +24,7 @@ def complete(
         try:
             from meshswarm.coordinator.sweep.cluster import on_cluster
         except ImportError:
-            hint = 'Install it with: pip install "meshswarm[dask]"'
+            hint = "Install it with: pip install distributed"
             raise EnvironmentFailure(f"--scheduler needs Dask\n  {hint}") from None
         outcomes = on_cluster(jobs, scheduler, inputs)
     else:

@@ -11,8 +11,9 @@ from typing import Any
 import msgspec
 
 from meshswarm.coordinator.document import Document
+from meshswarm.coordinator.options import Options
 from meshswarm.coordinator.plan import Plan, plan_of
-from meshswarm.coordinator.run import Options, execute
+from meshswarm.coordinator.run import execute
 from meshswarm.coordinator.sweep.spec import Mode
 from meshswarm.errors import InputError
 
