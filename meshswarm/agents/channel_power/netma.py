@@ -56,7 +56,6 @@ class Negotiator(AccessPoint[NetmaBrief]):
     def setup(self) -> None:
         super().setup()
         self.turns = Turns(self, self.brief.ring, Progress(self.brief.steps), self.radio.marks)
-        self.latest: Outcome | None = None
 
     async def run(self) -> None:
         await self.switch_on()
@@ -114,7 +113,7 @@ class Negotiator(AccessPoint[NetmaBrief]):
 
     @handler
     def on_outcome(self, sender: str, outcome: Outcome) -> None:
-        self.latest = outcome
+        """The paper's stopping rules read this message. Here they read the token, which cannot be missed."""
 
     def on_air(self, other: str) -> None:
         if other not in self.radio.heard:
