@@ -45,15 +45,15 @@ def measure(*arguments: str) -> Measured:
     return Measured(result, everything / 1e6, coordinator / 1e6)
 
 
-def uniform(nodes: int, rounds: int) -> Measured:
-    side = METRES_APART * math.sqrt(nodes)
+def outdoors(nodes: int, metres_apart: float) -> dict[str, object]:
+    side = metres_apart * math.sqrt(nodes)
     layout = {"kind": "uniform", "nodes": nodes, "width": side, "height": side}
-    settings = (
-        f"network.generate={json.dumps(layout)}",
-        "radio.preset=outdoor-2.4ghz",
-        f"protocol.rounds={rounds}",
-    )
-    return measure(*(part for setting in settings for part in ("--set", setting)))
+    return {"network.generate": layout, "radio.preset": "outdoor-2.4ghz"}
+
+
+def uniform(nodes: int, rounds: int) -> Measured:
+    settings = {**outdoors(nodes, METRES_APART), "protocol.rounds": rounds}
+    return measure(*(f"--set={key}={json.dumps(value)}" for key, value in settings.items()))
 
 
 def describe(run: Measured) -> None:
