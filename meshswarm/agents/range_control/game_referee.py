@@ -175,7 +175,7 @@ class GameReferee(TokenReferee["Ntc"]):
             glyphs[layout.ids[node]] = Glyph(group, score.contention[node] / top, math.sqrt(ranges2[node]))
         rates = dict(zip(flows, score.flow_rates, strict=True))
         for flow, path in layout.paths.items():
-            glyphs[flow] = Glyph("controller", label=f"{flow}: {rates.get(flow, 0)}", at=path[0])
+            glyphs[flow] = Glyph("controller", label=str(rates.get(flow, 0)), at=path[0])
         busiest = max((link.degree for link in score.links), default=1)
         lines = [
             Line(
