@@ -68,7 +68,9 @@ def main(rounds: int, port: int | None = None) -> None:
     from meshswarm.api import prepare
     from meshswarm.coordinator.options import Options
     from meshswarm.coordinator.run import execute
+    from meshswarm.tuning import tune_process
 
+    tune_process()  # as the command line does
     network = {"generate": {"kind": "uniform", "nodes": AGENTS, "width": 1, "height": 1}}
     scenario = {"network": network, "protocol": {"name": "calls", "rounds": rounds}}
     first_seen: dict[str, float] = {}

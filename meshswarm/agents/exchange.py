@@ -50,7 +50,9 @@ class _Peer:
         """The sender has closed all its requests below `floor`."""
         if floor > self.floor:
             self.floor = floor
-            self.answers = {ask: answer for ask, answer in self.answers.items() if ask >= floor}
+            for ask in list(self.answers):
+                if ask < floor:
+                    del self.answers[ask]
         if len(self.answers) >= _KEPT_ANSWERS:
             self.forget_below(min(self.answers) + 1)
 

@@ -15,6 +15,7 @@ class Clock:
         self.behind = 0.0
         """Seconds by which this process has fallen behind real time."""
         self._origin: float | None = None
+        self._elapsed = self._rounded = 0.0
         self._ticked = self.steady()
         self._ticker = None if virtual else self._loop.call_later(_TICK, self._tick)
 
@@ -27,7 +28,12 @@ class Clock:
 
         Sorting by it puts every cause before its effects, with no need for machines to agree on the time.
         """
-        return 0.0 if self._origin is None else round(self.steady() - self._origin, 6)
+        if self._origin is None:
+            return 0.0
+        # Rounding is slow, and on virtual time many messages share one instant.
+        if (elapsed := self.steady() - self._origin) != self._elapsed:
+            self._elapsed, self._rounded = elapsed, round(elapsed, 6)
+        return self._rounded
 
     def witness(self, t: float) -> None:
         if t > 0 and not self.virtual:

@@ -1,5 +1,6 @@
 """What crosses the broker between agents, and the checksummed frame round every payload."""
 
+import struct
 from typing import Any, TypeVar
 from zlib import crc32
 
@@ -11,6 +12,8 @@ MAX_PAYLOAD = 1_000_000
 
 LIFE = 1 << 32
 """Counters start at a multiple of this in each life of an agent, so an earlier life's messages are stale."""
+
+_CHECKSUM = struct.Struct(">I")
 
 T = TypeVar("T")
 Mark = tuple[str, int]
@@ -68,14 +71,14 @@ class Framer:
 
     def seal(self, content: object) -> bytes:
         data = pack(content)
-        return b"\x92%b\xce%b" % (data, crc32(data, self._start).to_bytes(4))
+        return b"\x92%b\xce%b" % (data, _CHECKSUM.pack(crc32(data, self._start)))
 
     def open(self, payload: bytes, decoder: "msgspec.msgpack.Decoder[T]") -> T | None:
         """The content, or `None` for anything oversized, damaged or of another type."""
         if len(payload) > MAX_PAYLOAD:
             return None
         data = payload[1:-5]
-        if crc32(data, self._start) != int.from_bytes(payload[-4:]):
+        if _CHECKSUM.pack(crc32(data, self._start)) != payload[-4:]:
             return None
         return unpack(data, decoder)
 
