@@ -76,6 +76,11 @@ def test_a_late_joiner_is_not_held_up_by_a_silence_that_it_missed():
     assert_passed(under("ntmgp", {"kind": "join", "agents": ["n3"], "at": 5.1487}, crash, seed=21))
 
 
+def test_nobody_waits_for_a_radio_that_moved_out_of_range_before_it_first_emitted():
+    away = {"kind": "move", "agents": ["n3"], "by": [1000, 0], "at": 0}
+    assert len(assert_passed(under("netma-plus", away)).allocation) == 5
+
+
 def test_a_lost_token_stalls_the_published_protocol_and_the_run_says_who_waits():
     result = sim("lost-token", set={"recovery": False})
     assert (result.status, result.exit_code) == ("stalled", 1)
