@@ -75,10 +75,11 @@ def bundled_scenarios() -> dict[str, Path]:
 
 
 def find_scenario(name: str | Path) -> Path:
-    """A file, the scenario of a run folder, or a bundled scenario, in that order."""
+    """A file, a bundled scenario, or the scenario of a run folder, in that order."""
     path, bundled = Path(name), bundled_scenarios()
     try:
-        if path.is_dir() and (path / "scenario.yaml").is_file():
+        # After `run netma --out netma`, the bare name must still mean the bundled scenario.
+        if name not in bundled and (path / "scenario.yaml").is_file():
             return path / "scenario.yaml"
         if path.exists() and not (path.is_dir() and str(name) in bundled):
             return path

@@ -137,18 +137,23 @@ def _traffic(result: Result) -> str:
     )
 
 
+def _seconds(value: float) -> str:
+    return f"{value:,.0f} s" if value >= 100 else f"{value:.3g} s"
+
+
 def _timing(result: Result) -> str:
     seconds, steps = result.seconds, f"{result.steps:,} steps"
     if result.runtime == "sim":
-        return f"{steps} in {seconds.running:.3g} s simulated, {seconds.wall:.2g} s real"
-    return f"{steps} in {seconds.running:.3g} s, after {seconds.startup:.2g} s to start"
+        return f"{steps} in {_seconds(seconds.running)} simulated, {_seconds(seconds.wall)} real"
+    return f"{steps} in {_seconds(seconds.running)}, after {_seconds(seconds.startup)} to start"
 
 
 def _fault(fault: Mapping[str, Any], unit: str) -> str:
     agents = fault["agents"] or []
     whom = f" of {', '.join(agents[:3])}{' and more' if len(agents) > 3 else ''}" if agents else ""
     return (
-        f"{fault['kind']}{whom} at {fault['start']:.3g} s: play halted for up to {fault['seconds_to_recover']:.2g} s, "
+        f"{fault['kind']}{whom} at {_seconds(fault['start'])}: "
+        f"play halted for up to {_seconds(fault['seconds_to_recover'])}, "
         f"lost up to {number(fault['value_lost'], unit)}, {fault['extra_messages']:,} extra messages"
     )
 

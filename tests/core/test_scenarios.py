@@ -79,6 +79,18 @@ def test_an_error_in_a_set_option_names_the_option_and_not_the_file():
         prepare("netma", set={"protocol.steps": "x"})
 
 
+def test_a_run_folder_does_not_hide_the_bundled_scenario_of_its_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sim("ntmg", seed=99, out="ntmg")
+    assert sim("ntmg").seed != 99
+    assert json.loads(cli("run", "./ntmg", "--runtime", "sim", "--json", cwd=tmp_path).stdout)["seed"] == 99
+
+
+def test_a_long_time_is_printed_without_an_exponent(tmp_path):
+    late = "faults=[{kind: leave, agents: [n1], at: 1200s}]"
+    assert "at 1,200 s" in cli("run", "ntmg", "--runtime", "sim", "--set", late, cwd=tmp_path).stdout
+
+
 def test_an_unknown_scenario_suggests_a_bundled_one():
     with pytest.raises(meshswarm.InputError, match="Did you mean 'netma'"):
         prepare("netmma")
