@@ -1,5 +1,9 @@
-"""netma-plus against netma, on the same layouts and with no more negotiations: python -m benchmarks.negotiation"""
+"""netma-plus against netma, on the same layouts and with no more negotiations: python -m benchmarks.negotiation
 
+With a network file as its argument it runs both on that file instead, with their default settings.
+"""
+
+import sys
 from statistics import mean
 
 import meshswarm
@@ -20,7 +24,23 @@ def runs(name: str, nodes: int, steps: int, layouts: int) -> list[meshswarm.Resu
     return results
 
 
+def on_file(name: str, network: str) -> None:
+    results = [
+        meshswarm.run(name, runtime="sim", network=network, seed=seed, keep=False) for seed in range(10)
+    ]
+    assert all(result.passed for result in results)
+    print(
+        f"{name:<10} mean of {len(results)} seeds: {mean(result.value for result in results):.1f} Mbit/s, "
+        f"gap {mean(result.gap for result in results):.0%}, "
+        f"{mean(result.messages.sent for result in results):,.0f} messages"
+    )
+
+
 def main() -> None:
+    if len(sys.argv) > 1:
+        for name in ("netma", "netma-plus"):
+            on_file(name, sys.argv[1])
+        return
     runs("netma", 5, 200, 100)
     runs("netma", 5, 2000, 100)
     runs("netma-plus", 5, 2000, 100)

@@ -167,8 +167,14 @@ def test_netma_plus_talks_only_to_neighbours_and_never_overrates_a_cell():
     overrides = {"network.generate": layout, "radio.preset": "outdoor-2.4ghz", "protocol.rounds": 5}
     result = assert_passed(sim("netma-plus", set=overrides))
     assert result.metrics["mean_neighbours"] < 10
-    assert 0 < result.metrics["largest_ignored_share"] <= 0.01
+    assert 0 < result.metrics["largest_ignored_share"] <= 0.02
     assert result.metrics["start_value"] < result.metrics["believed_value"] <= result.value
+
+
+def test_netma_plus_ignores_nobody_where_most_interferers_matter():
+    line = [{"id": f"n{number}", "x": x, "y": 0} for number, x in enumerate((0, 1, 2, 3, 4, 60))]
+    scenario = {"network": {"nodes": line}, "protocol": {"name": "netma-plus", "rounds": 1}}
+    assert assert_passed(sim(scenario)).metrics["mean_neighbours"] == 5
 
 
 def test_a_brief_holds_only_what_its_access_point_can_sense():

@@ -28,8 +28,10 @@ def near_field(cells: Cells, cutoff: float, most: int) -> Cells:
     heard = np.zeros(cells.cross.shape, dtype=bool)
     for cell, gains in enumerate(cells.cross.T):
         faintest_first = np.argsort(gains, kind="stable")
-        ignored = np.searchsorted(np.cumsum(gains[faintest_first]), cutoff * cells.own[cell], side="right")
-        heard[faintest_first[max(int(ignored), len(gains) - most) :], cell] = True
+        faint = int(np.searchsorted(np.cumsum(gains[faintest_first]), cutoff * cells.own[cell], side="right"))
+        # Ignoring a minority would save few messages, and the added noise costs throughput.
+        ignored = faint if 2 * faint >= len(gains) else 0
+        heard[faintest_first[max(ignored, len(gains) - most) :], cell] = True
     heard |= heard.T
     noise = cells.noise + cells.powers[-1] * cells.cross.sum(axis=0, where=~heard)
     return Cells(np.where(heard, cells.cross, 0.0), cells.own, noise, cells.channels, cells.powers)

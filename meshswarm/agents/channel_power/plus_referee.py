@@ -75,7 +75,7 @@ class PlusReferee(CellReferee):
         outcome.metrics = {
             "negotiations": self.negotiations,
             "recalls": self.recalls,
-            "mean_neighbours": round(np.count_nonzero(near.cross) / len(near.own), 2),
+            "mean_neighbours": round(int(np.count_nonzero(near.cross)) / len(near.own), 2),
             "believed_value": self._near.total(),
             "largest_ignored_share": float(
                 ((near.noise - whole.noise) / (whole.powers[-1] * whole.own)).max()
