@@ -81,7 +81,7 @@ def test_absent_scheduler_is_a_failure_of_the_environment(tmp_path, cluster, mon
         here(probe(), tmp_path, workers=None, scheduler=f"tcp://127.0.0.1:{free_port()}")
 
 
-@pytest.mark.parametrize("address", ["", "foo://127.0.0.1:1", "tcp://127.0.0.1"])
+@pytest.mark.parametrize("address", ["", "foo://127.0.0.1:1", "tcp://127.0.0.1", "inproc://a/1/2"])
 def test_malformed_scheduler_address_is_bad_input(tmp_path, cluster, address):
     with pytest.raises(InputError, match="not a scheduler's address"):
         here(probe(), tmp_path, workers=None, scheduler=address)

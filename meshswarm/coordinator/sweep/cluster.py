@@ -72,7 +72,7 @@ def on_cluster(jobs: Iterator[Job], address: str, inputs: Inputs) -> Outcomes:
 def _connect(address: str) -> Any:
     try:
         get_address_host_port(address)  # a client that is given a bad address hangs as it closes
-    except (ValueError, NotImplementedError) as error:
+    except ValueError as error:
         cause, hint = f"this is not a scheduler's address: {error}", "Give one such as tcp://127.0.0.1:8786."
         raise InputError(cause, hint=hint, file="--scheduler") from None
     try:
