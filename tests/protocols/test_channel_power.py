@@ -162,12 +162,13 @@ def test_netma_plus_ends_on_the_best_it_has_seen_where_all_are_neighbours():
     assert any(run.metrics["recalls"] for run in runs)
 
 
-def test_netma_plus_talks_only_to_neighbours_and_never_overrates_a_cell():
+@pytest.mark.parametrize(("chosen", "cutoff"), [({}, 0.02), ({"protocol.cutoff": 0.01}, 0.01)])
+def test_netma_plus_talks_only_to_neighbours_and_never_overrates_a_cell(chosen, cutoff):
     layout = {"kind": "uniform", "nodes": 60, "width": 900, "height": 900}
     overrides = {"network.generate": layout, "radio.preset": "outdoor-2.4ghz", "protocol.rounds": 5}
-    result = assert_passed(sim("netma-plus", set=overrides))
+    result = assert_passed(sim("netma-plus", set=overrides | chosen))
     assert result.metrics["mean_neighbours"] < 10
-    assert 0 < result.metrics["largest_ignored_share"] <= 0.02
+    assert 0 < result.metrics["largest_ignored_share"] <= cutoff
     assert result.metrics["start_value"] < result.metrics["believed_value"] <= result.value
 
 
