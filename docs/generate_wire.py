@@ -18,11 +18,12 @@ from typing import Any, get_args
 import msgspec
 from msgspec import inspect as schema
 
-from meshswarm.agents import messages, registry, turns
-from meshswarm.agents.agent import Agent
-from meshswarm.agents.messages import Data, Message, Request, handlers_of, kind_of, type_argument
+from meshswarm import registry
 from meshswarm.broker import channel, control, envelope
 from meshswarm.broker.records import Record
+from meshswarm.core import epochs, messages, turns
+from meshswarm.core.agent import Agent
+from meshswarm.core.messages import Data, Message, Request, handlers_of, kind_of, type_argument
 
 PAGE = Path(__file__).with_name("wire.md")
 MARKER = "<!-- docs/generate_wire.py writes all that follows. -->\n"
@@ -147,6 +148,7 @@ def _shared_sections(reference: Reference) -> list[str]:
         reference.section("Reports", [*get_args(control.Report), Record]),
         reference.section("Messages of every protocol", _data_in(messages)),
         reference.section("Taking turns", _data_in(*_modules_of(turns))),
+        reference.section("Epochs", _data_in(*_modules_of(epochs))),
     ]
 
 

@@ -9,3 +9,7 @@ def tune_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Messages die by reference count; frequent collections would only walk every agent's state again.
     gc.set_threshold(50_000, 20, 20)
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -65,7 +65,7 @@ class Calls(ms.Protocol[Settings]):
 
 def main(rounds: int, port: int | None = None) -> None:
     # Hosts load this file as a plug-in, and need none of the coordinator.
-    from meshswarm.api import prepare
+    from meshswarm.api.runs import prepare
     from meshswarm.coordinator.options import Options
     from meshswarm.coordinator.run import execute
     from meshswarm.tuning import tune_process

@@ -1,1 +1,1 @@
-"""Agents, the parts they share, and one folder per protocol family."""
+"""The bundled protocols: one folder for each family, all of one shape."""

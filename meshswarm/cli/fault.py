@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from meshswarm.coordinator.document import parse_setting
-from meshswarm.coordinator.folder import RUNS
-from meshswarm.coordinator.spool import is_live, submit_fault
+from meshswarm.coordinator.faults.live import is_live, submit_fault
+from meshswarm.coordinator.results.folder import RUNS
+from meshswarm.coordinator.scenario.document import parse_setting
 from meshswarm.errors import InputError
 from meshswarm.views.text import plain
 

@@ -11,11 +11,11 @@ from typing import Annotated
 
 import typer
 
-from meshswarm.agents.lobby import Lobby
-from meshswarm.agents.registry import load_plugin
 from meshswarm.broker.address import BrokerAddress
 from meshswarm.broker.mqtt import MqttConnector, run_on_real_time
 from meshswarm.errors import InputError
+from meshswarm.host.standby import StandbyHost
+from meshswarm.registry import load_plugin
 
 
 def host(
@@ -41,13 +41,13 @@ def host(
         load_plugin(plugin)
     # Neither a machine's name nor a process id is unique among containers.
     machine = re.sub(r"[^A-Za-z0-9-]", "-", socket.gethostname())[:24]
-    lobby = Lobby(connector, f"{machine}-{secrets.token_hex(3)}", ready_file)
-    if run_on_real_time(_serve_until_signalled(lobby, once, wait)) == signal.SIGINT:
+    standby = StandbyHost(connector, f"{machine}-{secrets.token_hex(3)}", ready_file)
+    if run_on_real_time(_serve_until_signalled(standby, once, wait)) == signal.SIGINT:
         raise KeyboardInterrupt
 
 
-async def _serve_until_signalled(lobby: Lobby, once: bool, wait: float) -> int | None:
-    """The first signal closes the lobby in good order, and is returned. A second one ends it at once."""
+async def _serve_until_signalled(standby: StandbyHost, once: bool, wait: float) -> int | None:
+    """The first signal ends the host in good order, and is returned. A second one ends it at once."""
     loop, received = asyncio.get_running_loop(), None
 
     def close(number: int, _frame: object) -> None:
@@ -55,11 +55,11 @@ async def _serve_until_signalled(lobby: Lobby, once: bool, wait: float) -> int |
         if received:
             raise KeyboardInterrupt
         received = number
-        loop.call_soon_threadsafe(lobby.close)
+        loop.call_soon_threadsafe(standby.close)
 
     earlier = {number: signal.signal(number, close) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        await lobby.serve(once=once, wait=wait)
+        await standby.serve(once=once, wait=wait)
     finally:
         for number, handler in earlier.items():
             signal.signal(number, handler)

@@ -7,11 +7,12 @@ from typing import Annotated
 import msgspec
 import typer
 
-from meshswarm.agents.registry import load_plugin
 from meshswarm.cli.options import AsJson, NetworkFile, Plugins, ScenarioArgument, Settings
-from meshswarm.coordinator.document import parse_setting
-from meshswarm.coordinator.folder import new_folder, scenario_text, write_whole
-from meshswarm.coordinator.hunt import search
+from meshswarm.coordinator.results.folder import new_folder, scenario_text
+from meshswarm.coordinator.scenario.document import parse_setting
+from meshswarm.experiments.hunt import search
+from meshswarm.files import write_whole
+from meshswarm.registry import load_plugin
 from meshswarm.views.terminal import count_display
 from meshswarm.views.text import plain
 

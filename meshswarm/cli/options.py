@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from meshswarm.api import prepare
-from meshswarm.coordinator.document import parse_setting
-from meshswarm.coordinator.plan import Plan
+from meshswarm.api.runs import prepare
+from meshswarm.coordinator.scenario.document import parse_setting
+from meshswarm.coordinator.scenario.plan import Plan
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, a run folder, or a bundled name.")

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from meshswarm.agents.registry import load_plugin
 from meshswarm.cli.options import AsJson, Plugins
-from meshswarm.coordinator.replay import replay as replay_folder
+from meshswarm.experiments.replay import replay as replay_folder
+from meshswarm.registry import load_plugin
 from meshswarm.views.text import plain
 
 

@@ -8,11 +8,11 @@ from typing import Annotated
 
 import typer
 
-from meshswarm.api import run_plan
+from meshswarm.api.runs import run_plan
 from meshswarm.cli.options import AsJson, NetworkFile, Plugins, ScenarioArgument, Seed, Settings, plan_from
 from meshswarm.cli.view import Bind, Browser, Port
-from meshswarm.coordinator.folder import new_folder
 from meshswarm.coordinator.options import Hosts, Launch, Options, Runtime
+from meshswarm.coordinator.results.folder import new_folder
 from meshswarm.errors import EnvironmentFailure, InputError
 from meshswarm.views.serving import serving
 from meshswarm.views.terminal import print_result, progress_display

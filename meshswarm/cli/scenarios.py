@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from meshswarm.coordinator.document import Document
-from meshswarm.coordinator.scenario import bundled_scenarios
+from meshswarm.coordinator.scenario.document import Document
+from meshswarm.coordinator.scenario.keys import bundled_scenarios
 from meshswarm.errors import InputError, suggest
 
 
@@ -19,7 +19,7 @@ def scenarios(
     """List the bundled scenarios, or print one."""
     bundled = bundled_scenarios()
     if schema:
-        from meshswarm.coordinator.json_schema import scenario_schema
+        from meshswarm.coordinator.scenario.json_schema import scenario_schema
 
         print(json.dumps(scenario_schema(), indent=1))
     elif name is None:

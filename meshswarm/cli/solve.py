@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from meshswarm.api import solve_plan
+from meshswarm.api.runs import solve_plan
 from meshswarm.cli.options import AsJson, NetworkFile, Plugins, ScenarioArgument, Seed, Settings, plan_from
 from meshswarm.views.export import write_allocation
 from meshswarm.views.terminal import print_answer

@@ -8,16 +8,16 @@ import typer
 from rich import table as tables
 from rich.text import Text
 
+from meshswarm.api.sweeps import SweepResult, conduct, design_of
 from meshswarm.cli.options import AsJson, NetworkFile, Plugins, Settings
-from meshswarm.coordinator.document import MAX_BYTES, Document, parse_setting
-from meshswarm.coordinator.folder import scenario_text
-from meshswarm.coordinator.sweep.design import Changes, Design, bundled_sweeps, find_sweep
-from meshswarm.coordinator.sweep.job import Kept
-from meshswarm.coordinator.sweep.spec import label_text
-from meshswarm.coordinator.sweep.table import Table
+from meshswarm.coordinator.results.folder import scenario_text
+from meshswarm.coordinator.scenario.document import MAX_BYTES, Document, parse_setting
 from meshswarm.errors import InputError
+from meshswarm.experiments.sweep.design import Changes, Design, bundled_sweeps, find_sweep
+from meshswarm.experiments.sweep.job import Kept
+from meshswarm.experiments.sweep.spec import label_text
+from meshswarm.experiments.sweep.table import Table
 from meshswarm.network.text import read_text
-from meshswarm.study import SweepResult, conduct, design_of
 from meshswarm.views.sweep_figures import estimate_text
 from meshswarm.views.terminal import console
 from meshswarm.views.text import plain

@@ -14,9 +14,9 @@ from pydantic import TypeAdapter, ValidationError
 
 from meshswarm.broker.address import BrokerAddress
 from meshswarm.broker.records import Record
-from meshswarm.coordinator.folder import latest_run
-from meshswarm.coordinator.journal import JournalReader
-from meshswarm.coordinator.spool import is_live
+from meshswarm.coordinator.faults.live import is_live
+from meshswarm.coordinator.results.folder import latest_run
+from meshswarm.coordinator.results.journal import JournalReader
 from meshswarm.errors import InputError
 from meshswarm.schema import Duration
 from meshswarm.views.lines import Selection, json_line, text_line

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from meshswarm.coordinator.folder import latest_run
-from meshswarm.coordinator.result import Result
+from meshswarm.coordinator.results.folder import latest_run
+from meshswarm.coordinator.results.result import Result
 from meshswarm.views.digest import Digest
 from meshswarm.views.serving import serving
 from meshswarm.views.text import plain

@@ -12,21 +12,27 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from meshswarm.agents.protocol import Solution
 from meshswarm.broker.address import BrokerAddress
 from meshswarm.broker.records import Record
 from meshswarm.broker.sim import VirtualLoop
-from meshswarm.coordinator.conclusion import conclude
-from meshswarm.coordinator.conductor import Conductor, Ending
-from meshswarm.coordinator.folder import scenario_text, write_whole
-from meshswarm.coordinator.journal import JOURNAL_FORMAT
-from meshswarm.coordinator.judge import Judge
-from meshswarm.coordinator.launchers import ExternalLauncher, Launcher, ProcessLauncher, SimLauncher
+from meshswarm.coordinator.deployment.launchers import (
+    ExternalLauncher,
+    Launcher,
+    ProcessLauncher,
+    SimLauncher,
+)
+from meshswarm.coordinator.faults.live import LiveFaults
+from meshswarm.coordinator.lifecycle import Lifecycle
 from meshswarm.coordinator.options import Options, Progress
-from meshswarm.coordinator.plan import Plan
-from meshswarm.coordinator.result import Result, Seconds
-from meshswarm.coordinator.spool import Spool
+from meshswarm.coordinator.results.assemble import assemble_result
+from meshswarm.coordinator.results.folder import scenario_text
+from meshswarm.coordinator.results.journal import JOURNAL_FORMAT
+from meshswarm.coordinator.results.monitor import Monitor
+from meshswarm.coordinator.results.result import Ending, Result, Seconds
+from meshswarm.coordinator.scenario.plan import Plan
+from meshswarm.core.protocol import Solution
 from meshswarm.errors import EnvironmentFailure, InputError
+from meshswarm.files import write_whole
 
 MAX_HOSTS = 500
 
@@ -34,17 +40,17 @@ MAX_HOSTS = 500
 def execute(plan: Plan, options: Options, folder: Path | None = None) -> Result:
     """Blocks until the run has ended; no event loop may be running in this thread. `folder` must be empty."""
     with contextlib.ExitStack() as stack:
-        journal = spool = logs = None
+        journal = live_faults = logs = None
         if folder:
             write_whole(folder / "scenario.yaml", scenario_text(plan.resolved()))
             (logs := folder / "logs").mkdir()
             stack.enter_context(_logging_to(logs / "coordinator.log"))
-            spool = Spool(folder)
-            stack.callback(spool.close)
+            live_faults = LiveFaults(folder)
+            stack.callback(live_faults.close)
             journal = stack.enter_context((folder / "journal.jsonl").open("wb"))
         elif options.runtime == "mqtt":
             logs = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="meshswarm-")))
-        return _Run(plan, options, folder, journal).execute(_launcher(options, logs), spool)
+        return _Run(plan, options, folder, journal).execute(_launcher(options, logs), live_faults)
 
 
 def _launcher(options: Options, logs: Path | None) -> Launcher:
@@ -52,7 +58,7 @@ def _launcher(options: Options, logs: Path | None) -> Launcher:
         return SimLauncher()
     address = BrokerAddress.parse(options.broker) if options.broker else None
     if options.launch == "docker":
-        from meshswarm.coordinator.containers import DockerLauncher
+        from meshswarm.coordinator.deployment.containers import DockerLauncher
 
         return DockerLauncher(address, logs)
     return (ExternalLauncher if options.launch == "external" else ProcessLauncher)(address, logs)
@@ -77,50 +83,51 @@ class _Run:
     def __init__(self, plan: Plan, options: Options, folder: Path | None, journal: BinaryIO | None) -> None:
         self._plan, self._options, self._folder, self._journal = plan, options, folder, journal
         self._virtual = options.runtime == "sim"
-        self._judge = Judge(plan, journal)
+        self._monitor = Monitor(plan, journal)
         self._next_report = 0.0
 
-    def execute(self, launcher: Launcher, spool: Spool | None) -> Result:
+    def execute(self, launcher: Launcher, live_faults: LiveFaults | None) -> Result:
         plan, options = self._plan, self._options
         hosts = self._host_count(launcher)
-        self._judge.take([Record(0.0, "run", kind="start", data=self._header())])
+        self._monitor.take([Record(0.0, "run", kind="start", data=self._header())])
         self._flush()
         options.on_progress(Progress("solving"))
         best = self._solve(0.0)
         options.on_progress(Progress("starting"))
         began = time.perf_counter()
 
-        async def conduct() -> tuple[Conductor, Ending]:
+        async def go() -> tuple[Lifecycle, Ending]:
             run = "sim" if self._virtual else secrets.token_hex(4)
-            conductor = Conductor(
-                plan, run, launcher, self._judge, options.interrupt.is_set, virtual=self._virtual
+            lifecycle = Lifecycle(
+                plan, run, launcher, self._monitor, options.interrupt.is_set, virtual=self._virtual
             )
             try:
-                return conductor, await conductor.conduct(hosts, spool, self._report_progress)
+                return lifecycle, await lifecycle.run(hosts, live_faults, self._report_progress)
             except EnvironmentFailure as failure:
-                return conductor, Ending("interrupted", str(failure), failure)
+                return lifecycle, Ending("interrupted", str(failure), failure)
 
         if self._virtual:
             with asyncio.Runner(loop_factory=lambda: VirtualLoop(real_time=options.real_time)) as runner:
-                conductor, ending = runner.run(conduct())
+                lifecycle, ending = runner.run(go())
         else:
             from meshswarm.broker.mqtt import run_on_real_time
 
-            conductor, ending = run_on_real_time(conduct())
+            lifecycle, ending = run_on_real_time(go())
         ended = time.perf_counter()
-        started = conductor.started_at or ended
-        seconds = Seconds(round(started - began, 3), self._judge.last_progress, round(ended - started, 3))
-        seconds.connecting = round(conductor.swarm.seconds_connecting, 4)
+        started = lifecycle.started_at or ended
+        seconds = Seconds(round(started - began, 3), self._monitor.last_progress, round(ended - started, 3))
+        seconds.connecting = round(lifecycle.placement.seconds_connecting, 4)
 
         def final_solution() -> Solution | None:
-            referee = self._judge.referee
+            referee = self._monitor.referee
             changed = referee.down or referee.protocol is not plan.protocol
             return self._solve(referee.now) if changed and ending.status != "interrupted" else best
 
-        result = conclude(
+        result = assemble_result(
             plan,
-            self._judge,
-            conductor,
+            self._monitor,
+            lifecycle.pool,
+            lifecycle.timeline.warnings,
             ending,
             final_solution=final_solution,
             runtime=options.runtime,
@@ -129,8 +136,8 @@ class _Run:
         )
         self._flush()
         if self._folder:
-            if conductor.timeline.faults != plan.scenario.faults:
-                rerun = plan.scenario.model_copy(update={"faults": conductor.timeline.faults})
+            if lifecycle.timeline.faults != plan.scenario.faults:
+                rerun = plan.scenario.model_copy(update={"faults": lifecycle.timeline.faults})
                 write_whole(
                     self._folder / "scenario.yaml", scenario_text(replace(plan, scenario=rerun).resolved())
                 )
@@ -166,14 +173,14 @@ class _Run:
             "length_unit": "m" if protocol.network.geographic or protocol.world.radio.wifi else "",
             "nodes": {node.id: [node.x, node.y] for node in protocol.network.nodes},
             "agents": {member.id: member.program.__name__ for member in plan.members},
-            "checks": {**self._judge.referee.checks, **self._judge.referee.final_checks},
+            "checks": {**self._monitor.referee.checks, **self._monitor.referee.final_checks},
         }
 
     def _solve(self, t: float) -> Solution | None:
-        referee = self._judge.referee
+        referee = self._monitor.referee
         best = referee.protocol.solve(frozenset(referee.down)) if self._options.solve else None
         if best:
-            self._judge.take([Record(t, "best", kind=best.kind, data={"value": float(best.value)})])
+            self._monitor.take([Record(t, "best", kind=best.kind, data={"value": float(best.value)})])
         return best
 
     def _flush(self) -> None:
@@ -183,8 +190,8 @@ class _Run:
     def _report_progress(self) -> None:
         if time.monotonic() >= self._next_report:
             self._next_report = time.monotonic() + 0.04
-            judge = self._judge
+            monitor = self._monitor
             self._flush()
             self._options.on_progress(
-                Progress("running", judge.referee.step, judge.value, judge.messages.sent)
+                Progress("running", monitor.referee.step, monitor.value, monitor.messages.sent)
             )

@@ -2,17 +2,21 @@
 
 import random
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import accumulate, pairwise
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, model_validator
 
 from meshswarm.errors import InputError, Key
-from meshswarm.network.reach import Adjacency, islands
+from meshswarm.network.reach import Adjacency, graph_of, islands
 from meshswarm.network.topology import Network
 from meshswarm.schema import Id, Schema
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 MAX_RANDOM_FLOWS = 10_000
 
@@ -61,39 +65,40 @@ def resolve_flows(
     else:
         places = [(*key, number) for number in range(len(specs))]
     flows: dict[str, Flow] = {}
+    graph = cache(lambda: graph_of(adjacency))  # flows with given paths need none
     for number, (spec, place) in enumerate(zip(specs, places, strict=True), 1):
         name = spec.id or f"f{number}"
         if name in flows or name in network.index:
             owner = "another flow" if name in flows else "a node"
             raise InputError(f"flow {name!r} has the id of {owner}", hint="Give it another `id`.", key=place)
         try:
-            path = _path(spec, network, adjacency, place)
+            path = _path(spec, network, adjacency, graph, place)
         except InputError as error:
             raise InputError(f"flow {name!r}: {error.cause}", hint=error.hint, key=error.key) from None
         flows[name] = Flow(name, tuple(network.ids[node] for node in path))
     return list(flows.values())
 
 
-def min_hop_path(adjacency: Adjacency, source: int, destination: int) -> list[int] | None:
+def min_hop_path(links: "nx.Graph", source: int, destination: int) -> list[int] | None:
     """A path with the fewest hops, on which every next hop is the earliest node that will do."""
-    hops = {destination: 0}
-    queue = [destination]
-    for node in queue:
-        if node == source:
+    import networkx as nx
+
+    hops: dict[int, int] = {}
+    for count, layer in enumerate(nx.bfs_layers(links, destination)):
+        if source in hops:
             break
-        for other in adjacency[node]:
-            if other not in hops:
-                hops[other] = hops[node] + 1
-                queue.append(other)
+        hops.update(dict.fromkeys(layer, count))
     if source not in hops:
         return None
     path = [source]
     for remaining in reversed(range(hops[source])):
-        path.append(min(other for other in adjacency[path[-1]] if hops.get(other) == remaining))
+        path.append(min(other for other in links[path[-1]] if hops.get(other) == remaining))
     return path
 
 
-def _path(spec: FlowSpec, network: Network, adjacency: Adjacency, key: Key) -> list[int]:
+def _path(
+    spec: FlowSpec, network: Network, adjacency: Adjacency, graph: Callable[[], "nx.Graph"], key: Key
+) -> list[int]:
     if spec.path is not None:
         return _given_path(spec.path, network, adjacency, (*key, "path"))
     assert spec.source is not None and spec.destination is not None
@@ -101,7 +106,7 @@ def _path(spec: FlowSpec, network: Network, adjacency: Adjacency, key: Key) -> l
     destination = network.require(spec.destination, (*key, "to"))
     if source == destination:
         raise InputError(f"it starts and ends at {spec.source!r}", hint="Name two different nodes.", key=key)
-    if path := min_hop_path(adjacency, source, destination):
+    if path := min_hop_path(graph(), source, destination):
         return path
     hint = "Raise the range." if network.links is None else "The listed links do not join them."
     raise InputError(f"there is no route from {spec.source!r} to {spec.destination!r}", hint=hint, key=key)

@@ -5,8 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from decimal import ROUND_CEILING, Context
 from itertools import product
+from typing import TYPE_CHECKING
 
 from meshswarm.network.topology import Network
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 Adjacency = Sequence[Sequence[int]]
 Point = tuple[float, float]
@@ -70,22 +74,18 @@ def is_connected(points: Sequence[Point], reach: float) -> bool:
     return len(reached) == len(points)
 
 
+def graph_of(adjacency: Sequence[Iterable[int]]) -> "nx.Graph":
+    """For searches. networkx is imported late, since a host loads this module and never searches."""
+    import networkx as nx
+
+    return nx.from_dict_of_lists(dict(enumerate(adjacency)))
+
+
 def islands(adjacency: Adjacency) -> list[list[int]]:
     """The connected components, each in file order: the largest first, ties to the earlier node."""
-    seen = [False] * len(adjacency)
-    found = []
-    for start in range(len(adjacency)):
-        if seen[start]:
-            continue
-        seen[start] = True
-        island = [start]
-        for node in island:
-            for other in adjacency[node]:
-                if not seen[other]:
-                    seen[other] = True
-                    island.append(other)
-        found.append(sorted(island))
-    return sorted(found, key=len, reverse=True)
+    import networkx as nx
+
+    return sorted(map(sorted, nx.connected_components(graph_of(adjacency))), key=len, reverse=True)
 
 
 def connecting_range(network: Network) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 from msgspec import Raw, Struct
 
-from meshswarm.coordinator.journal import JOURNAL_FORMAT, JournalReader
+from meshswarm.coordinator.results.journal import JOURNAL_FORMAT, JournalReader
 from meshswarm.errors import InputError
 from meshswarm.views.passages import PASSAGE_BYTES, Passage, by_importance
 from meshswarm.views.series import Curve, Traffic

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from meshswarm.agents.protocol import Allocation, Protocol
+from meshswarm.core.protocol import Allocation, Protocol
 from meshswarm.network.export import write_network, write_survey
 from meshswarm.network.survey import Site, Survey
 

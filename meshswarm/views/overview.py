@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from meshswarm.coordinator.result import Best, Check, Messages, Result
+from meshswarm.coordinator.results.result import Best, Check, Messages, Result
 from meshswarm.views.digest import Band, Digest, Failure, Header, Title
 from meshswarm.views.passages import Passage
 from meshswarm.views.series import Point, dense

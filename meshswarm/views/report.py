@@ -6,9 +6,9 @@ from pathlib import Path
 
 import msgspec
 
-from meshswarm.coordinator.folder import write_whole
-from meshswarm.coordinator.result import Result
+from meshswarm.coordinator.results.result import Result
 from meshswarm.errors import InputError
+from meshswarm.files import write_whole
 from meshswarm.views.digest import Digest
 from meshswarm.views.overview import cast, overview
 from meshswarm.views.page import page

@@ -13,8 +13,8 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from meshswarm.coordinator.result import Result
-from meshswarm.coordinator.spool import is_live, submit_fault
+from meshswarm.coordinator.faults.live import is_live, submit_fault
+from meshswarm.coordinator.results.result import Result
 from meshswarm.errors import MeshswarmError
 from meshswarm.views.digest import Digest
 from meshswarm.views.guard import SameSiteOnly

@@ -8,11 +8,11 @@ from itertools import pairwise
 from textwrap import wrap
 from typing import Any
 
-from meshswarm.coordinator.sweep.estimate import Estimate
-from meshswarm.coordinator.sweep.grid import Cell, positions
-from meshswarm.coordinator.sweep.measures import plots_of
-from meshswarm.coordinator.sweep.spec import Plot, label_text
-from meshswarm.coordinator.sweep.table import Heading, Table
+from meshswarm.experiments.sweep.estimate import Estimate
+from meshswarm.experiments.sweep.grid import Cell, positions
+from meshswarm.experiments.sweep.measures import plots_of
+from meshswarm.experiments.sweep.spec import Plot, label_text
+from meshswarm.experiments.sweep.table import Heading, Table
 from meshswarm.views.text import plain
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Shapes and dashes do so in print.

@@ -7,8 +7,8 @@ from html import escape
 from importlib.resources import files
 from string import Template
 
-from meshswarm.coordinator.sweep.spec import label_text
-from meshswarm.coordinator.sweep.table import Table
+from meshswarm.experiments.sweep.spec import label_text
+from meshswarm.experiments.sweep.table import Table
 from meshswarm.views.page import source_hash
 from meshswarm.views.sweep_figures import Chart, Figure, figures
 from meshswarm.views.text import plain

@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from meshswarm.coordinator.options import Progress
-from meshswarm.coordinator.result import Answer, Result
+from meshswarm.coordinator.results.result import Answer, Result
 from meshswarm.views.text import plain
 
 _STYLES = {"pass": "bold green", "fail": "bold red", "unknown": "bold yellow"}

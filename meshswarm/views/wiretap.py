@@ -19,7 +19,7 @@ from meshswarm.broker.impairments import Rule
 from meshswarm.broker.link import Connector
 from meshswarm.broker.records import Record
 from meshswarm.broker.topics import ROOT
-from meshswarm.coordinator.merge import Merger
+from meshswarm.coordinator.deployment.merge import Merger
 
 _TICK = 0.1
 _HOST_PATIENCE = 2.0

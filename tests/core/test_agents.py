@@ -3,8 +3,8 @@
 import pytest
 
 import meshswarm
-from meshswarm.agents import recorder
-from meshswarm.agents.scheduler import MAX_QUEUED
+from meshswarm.core.runtime import recorder
+from meshswarm.core.runtime.scheduler import MAX_QUEUED
 from tests.core.pings import pings
 from tests.support import ROUGH, assert_passed, failed_checks, mqtt
 

@@ -16,7 +16,7 @@ from paho.mqtt import client as paho
 import meshswarm
 from meshswarm.broker.envelope import ENVELOPES, MAX_PAYLOAD, Framer, Raw, pack
 from meshswarm.broker.topics import run_of
-from meshswarm.coordinator.spool import submit_fault
+from meshswarm.coordinator.faults.live import submit_fault
 from tests.core.pings import pings
 from tests.support import (
     CLI,

@@ -8,9 +8,9 @@ import threading
 import pytest
 
 import meshswarm
-from meshswarm.coordinator.hunt.shrink import shrink
-from meshswarm.coordinator.replay import replay
-from meshswarm.coordinator.spool import is_live, submit_fault
+from meshswarm.coordinator.faults.live import is_live, submit_fault
+from meshswarm.experiments.hunt.shrink import shrink
+from meshswarm.experiments.replay import replay
 from tests.core.pings import PLUGIN, scenario
 from tests.support import CLI, ROUGH, assert_passed, background, cli, journal_has, sim, wait_until
 

@@ -7,9 +7,9 @@ import pytest
 from ruamel.yaml import YAML
 
 import meshswarm
-from meshswarm.api import prepare
-from meshswarm.coordinator.json_schema import scenario_schema
-from meshswarm.coordinator.scenario import bundled_scenarios
+from meshswarm.api.runs import prepare
+from meshswarm.coordinator.scenario.json_schema import scenario_schema
+from meshswarm.coordinator.scenario.keys import bundled_scenarios
 from tests.support import ROOT, cli, sim
 
 GOOD = """\

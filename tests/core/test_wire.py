@@ -16,7 +16,7 @@ from meshswarm.broker.packets import PacketReader, publish_packet
 from meshswarm.broker.records import Record
 from meshswarm.broker.sim import VirtualLoop
 from meshswarm.broker.topics import level
-from meshswarm.coordinator.merge import Merger
+from meshswarm.coordinator.deployment.merge import Merger
 from meshswarm.errors import InputError
 
 

@@ -8,7 +8,7 @@ import tomllib
 import pytest
 
 from meshswarm import Result, read_journal
-from meshswarm.coordinator.containers.engine import RUN_LABEL
+from meshswarm.coordinator.deployment.containers.engine import RUN_LABEL
 from tests.deployment.swarms import (
     SUMS,
     SUMS_ALLOCATION,

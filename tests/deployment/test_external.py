@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from meshswarm import EnvironmentFailure, read_journal
-from meshswarm.api import prepare
+from meshswarm.api.runs import prepare
 from meshswarm.coordinator.options import Options
 from meshswarm.coordinator.run import execute
 from tests.deployment.swarms import (
@@ -115,7 +115,7 @@ def test_a_run_gives_up_when_its_last_host_has_gone_and_none_comes(start, broker
     def stop_the_host(progress):
         if progress.step:
             host.terminate()
-            monkeypatch.setattr("meshswarm.coordinator.swarm._LAUNCH_PATIENCE", 0.5)
+            monkeypatch.setattr("meshswarm.coordinator.deployment.placement._LAUNCH_PATIENCE", 0.5)
 
     options = Options(broker=broker_url, launch="external", hosts=1, solve=False, on_progress=stop_the_host)
     with pytest.raises(EnvironmentFailure, match="none took its agents over"):

@@ -7,7 +7,7 @@ from fractions import Fraction
 import pytest
 
 import meshswarm
-from meshswarm.agents.backhaul.picture import MAX_BARS
+from meshswarm.agents.backhaul.checks.scene import MAX_BARS
 from tests.support import ROOT, assert_passed, cli, failed_checks, mqtt, real_network, sim
 
 CASES = json.loads((ROOT / "tests" / "cases" / "backhaul.json").read_text())["cases"]

@@ -5,9 +5,9 @@ import re
 import pytest
 from msgspec.structs import replace
 
-from meshswarm.agents.backhaul import base_station
+from meshswarm.agents.backhaul.agents import base_station
+from meshswarm.agents.backhaul.agents.node import Node
 from meshswarm.agents.backhaul.messages import Hello
-from meshswarm.agents.backhaul.node import Node
 from meshswarm.agents.backhaul.protocol import BackhaulProtocol
 from tests.support import failed_checks, sim
 

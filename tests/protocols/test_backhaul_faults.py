@@ -3,7 +3,7 @@
 import pytest
 
 import meshswarm
-from meshswarm.coordinator.hunt.search import Quarry, hunt
+from meshswarm.experiments.hunt.search import Quarry, hunt
 from tests.support import ROUGH, assert_passed, failed_checks, mqtt, sim
 
 SMALL = {"network.generate.nodes": 12, "protocol.range": 1200, "protocol.slots": 48}

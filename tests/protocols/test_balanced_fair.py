@@ -7,9 +7,9 @@ import statistics
 import pytest
 
 import meshswarm
-from meshswarm.agents.sharing.balanced_fair import agents
-from meshswarm.agents.sharing.balanced_fair.transfers import unit_size
-from meshswarm.api import prepare
+from meshswarm.agents.balanced_fair.agents import allocator, controller
+from meshswarm.agents.balanced_fair.messages import unit_size
+from meshswarm.api.runs import prepare
 from meshswarm.solvers.balanced_fair.estimate import ratio_interval
 from tests.support import ROOT, assert_passed, cli, failed_checks, mqtt, real_network, sim
 
@@ -174,24 +174,24 @@ def test_one_seed_gives_one_allocation_on_both_runtimes_with_or_without_recovery
     assert others == [first, first]
 
 
-def scaled_rule(factor, honest=agents.rate_rule):
+def scaled_rule(factor, honest=allocator.rate_rule):
     return lambda brief: lambda state: [factor * rate for rate in honest(brief)(state)]
 
 
-def altered_arrivals(later, larger, honest=agents.arrivals):
+def altered_arrivals(later, larger, honest=controller.arrivals):
     return lambda *source: ((time * later, size * larger) for time, size in honest(*source))
 
 
 @pytest.mark.parametrize(
     ("check", "detail", "owner", "name", "bug"),
     [
-        ("feasible", "air time", agents, "rate_rule", scaled_rule(1.01)),
-        ("fair-rates", "gave f", agents, "rate_rule", scaled_rule(0.99)),
-        ("transfers", "lacked data", agents, "arrivals", altered_arrivals(1, 0.99)),
-        ("transfers", "had all its data", agents, "arrivals", altered_arrivals(1, 1.01)),
-        ("transfers", "before its time", agents, "arrivals", altered_arrivals(0.99, 1)),
-        ("transfers", "missed the start", agents, "arrivals", altered_arrivals(1.01, 1)),
-        ("complete", "not finished", agents.History, "is_over", lambda self, transfers: self.finished > 2),
+        ("feasible", "air time", allocator, "rate_rule", scaled_rule(1.01)),
+        ("fair-rates", "gave f", allocator, "rate_rule", scaled_rule(0.99)),
+        ("transfers", "lacked data", controller, "arrivals", altered_arrivals(1, 0.99)),
+        ("transfers", "had all its data", controller, "arrivals", altered_arrivals(1, 1.01)),
+        ("transfers", "before its time", controller, "arrivals", altered_arrivals(0.99, 1)),
+        ("transfers", "missed the start", controller, "arrivals", altered_arrivals(1.01, 1)),
+        ("complete", "not finished", allocator.History, "is_over", lambda self, transfers: self.finished > 2),
     ],
 )
 def test_a_planted_bug_fails_its_check(check, detail, owner, name, bug, monkeypatch):

@@ -8,8 +8,10 @@ import sys
 import pytest
 
 import meshswarm
-from meshswarm.agents.sharing.capacity import agents
-from meshswarm.api import prepare
+from meshswarm.agents.capacity.agents import flow as flow_agent
+from meshswarm.agents.capacity.agents import link as link_agent
+from meshswarm.agents.capacity.agents import scheduler
+from meshswarm.api.runs import prepare
 from meshswarm.solvers.capacity.scheduler import Grant, Scheduler
 from tests.support import ROOT, assert_passed, failed_checks, mqtt, real_network, sim
 
@@ -143,9 +145,9 @@ async def quitting(self):
         ("no-clash", Scheduler, "best", granting([0, 1])),
         ("best-grant", Scheduler, "best", granting([0])),
         ("price-rule", Scheduler, "best", boasting),
-        ("price-rule", agents, "Price", lambda price, honest=agents.Price: honest(price * 1.01)),
-        ("flow-rule", agents, "Demand", lambda rate, honest=agents.Demand: honest(rate * 1.01)),
-        ("complete", agents.SchedulerAgent, "lead", quitting),
+        ("price-rule", link_agent, "Price", lambda price, honest=link_agent.Price: honest(price * 1.01)),
+        ("flow-rule", flow_agent, "Demand", lambda rate, honest=flow_agent.Demand: honest(rate * 1.01)),
+        ("complete", scheduler.SchedulerAgent, "lead", quitting),
     ],
 )
 def test_a_planted_bug_fails_its_check(check, owner, name, bug, monkeypatch):
@@ -216,6 +218,6 @@ def test_bundled_scenario_runs_on_a_real_network(name):
 
 
 def test_hosts_import_both_protocols_without_numpy():
-    modules = ", ".join(f"meshswarm.agents.sharing.{name}.protocol" for name in ("capacity", "balanced_fair"))
+    modules = ", ".join(f"meshswarm.agents.{name}.protocol" for name in ("capacity", "balanced_fair"))
     code = f"import sys, {modules}; print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

@@ -2,8 +2,8 @@
 
 import pytest
 
-from meshswarm.agents.sharing.epochs import Leader
-from meshswarm.coordinator.hunt.search import Quarry, hunt
+from meshswarm.core.epochs.leader import Leader
+from meshswarm.experiments.hunt.search import Quarry, hunt
 from tests.support import ROUGH, assert_passed, failed_checks, mqtt, sim
 
 SMALL = {

@@ -10,7 +10,7 @@ from fractions import Fraction
 import pytest
 
 import meshswarm
-from meshswarm.api import prepare
+from meshswarm.api.runs import prepare
 from tests.support import ROOT, assert_passed, mqtt, real_network, sim
 
 CASES = json.loads((ROOT / "tests/cases/channel-power.json").read_text())

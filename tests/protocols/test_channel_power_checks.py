@@ -3,9 +3,10 @@
 import pytest
 from msgspec.structs import replace
 
-from meshswarm.agents.channel_power import games, netma, netma_plus, pricing
-from meshswarm.agents.channel_power.access_point import AccessPoint, Strategy
-from meshswarm.agents.turns import quorum
+from meshswarm.agents.channel_power.agents import games, netma, netma_plus, pricing
+from meshswarm.agents.channel_power.agents.access_point import AccessPoint
+from meshswarm.agents.channel_power.messages import Strategy
+from meshswarm.core.turns import quorum
 from tests.support import failed_checks, sim
 
 NETMA = {"protocol.steps": 60}
@@ -106,6 +107,6 @@ def test_one_token_fails_when_a_paused_holder_needs_no_lease(monkeypatch):
 def test_one_side_fails_only_when_a_minority_counts_as_a_quorum(monkeypatch, fenced):
     if not fenced:
         for module in ("quorum", "ring"):
-            monkeypatch.setattr(f"meshswarm.agents.turns.{module}.is_quorum", lambda *_: True)
+            monkeypatch.setattr(f"meshswarm.core.turns.{module}.is_quorum", lambda *_: True)
     cut = {"kind": "partition", "agents": ["n1", "n2", "n3"], "at_step": 3, "for": "12s"}
     assert ("one-side" in failed_checks(sim("netma", set={**NETMA, "faults": [cut]}))) != fenced

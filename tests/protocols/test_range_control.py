@@ -7,7 +7,7 @@ from fractions import Fraction
 import pytest
 
 import meshswarm
-from meshswarm.coordinator.plan import load_plan
+from meshswarm.coordinator.scenario.plan import load_plan
 from tests.support import ROOT, assert_passed, cli, mqtt, real_network, sim
 
 CASES = {

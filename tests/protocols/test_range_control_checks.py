@@ -2,9 +2,9 @@
 
 from msgspec.structs import replace
 
-from meshswarm.agents.range_control import controller, scheduling
-from meshswarm.agents.range_control.scheduling import SchedulingStation
-from meshswarm.agents.range_control.station import Station
+from meshswarm.agents.range_control.agents import controller, scheduling
+from meshswarm.agents.range_control.agents.scheduling import SchedulingStation
+from meshswarm.agents.range_control.agents.station import Station
 from meshswarm.solvers.range_control import reservations
 from meshswarm.solvers.range_control.moves import Move
 from tests.protocols.test_range_control import CASES, scenario_of

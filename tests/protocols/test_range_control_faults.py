@@ -2,7 +2,7 @@
 
 import pytest
 
-from meshswarm.coordinator.hunt.search import Quarry, hunt
+from meshswarm.experiments.hunt.search import Quarry, hunt
 from tests.support import ROUGH, assert_passed, mqtt, sim
 
 SMALL = {

@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from meshswarm.cli import build_app
-from meshswarm.coordinator.sweep.design import Changes, bundled_sweeps, read_design
+from meshswarm.experiments.sweep.design import Changes, bundled_sweeps, read_design
 from tests.support import sim
 from tests.sweeps.support import PLUGIN, here, probe, saved
 

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from meshswarm import InputError
-from meshswarm.coordinator.sweep import store
+from meshswarm.experiments.sweep import store
 from tests.support import CLI, ROOT, background, wait_until
 from tests.sweeps.support import PLUGIN, attempts, column, here, probe, saved, tables
 

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from meshswarm.coordinator.sweep.estimate import estimate
+from meshswarm.experiments.sweep.estimate import estimate
 from tests.sweeps.support import column, here, probe
 
 

@@ -69,14 +69,14 @@ def test_dask_cluster_of_two_workers_gives_the_same_tables(tmp_path, cluster):
 
 
 def test_dask_workers_of_another_release_are_refused(tmp_path, cluster, monkeypatch):
-    monkeypatch.setattr("meshswarm.coordinator.sweep.cluster.VERSION", "99")
+    monkeypatch.setattr("meshswarm.experiments.sweep.cluster.VERSION", "99")
     cluster.wait_for_workers(2)
     with pytest.raises(EnvironmentFailure, match="and this is 99"):
         here(probe(), tmp_path, workers=None, scheduler=cluster.scheduler_address)
 
 
 def test_absent_scheduler_is_a_failure_of_the_environment(tmp_path, cluster, monkeypatch):
-    monkeypatch.setattr("meshswarm.coordinator.sweep.cluster._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("meshswarm.experiments.sweep.cluster._CONNECT_SECONDS", 0.2)
     with pytest.raises(EnvironmentFailure, match="no Dask scheduler answers"):
         here(probe(), tmp_path, workers=None, scheduler=f"tcp://127.0.0.1:{free_port()}")
 

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from meshswarm.agents.registry import built_in_names
+from meshswarm.registry import built_in_names
 from meshswarm.views import report
 from meshswarm.views.serving import serving
 from tests.support import sim

@@ -1,13 +1,18 @@
 """The true geometry of a backhaul, and the defaults that follow from it. No agent sees this."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
+from meshswarm.agents.backhaul.messages import Demand
 from meshswarm.agents.backhaul.settings import MAX_DOFS, MAX_LINKS, MAX_NODES, PAPER_DOFS, BackhaulSettings
+from meshswarm.core.agent import keyed_random
+from meshswarm.core.protocol import Protocol
 from meshswarm.errors import InputError
-from meshswarm.network.reach import adjacency, connecting_range, disk_adjacency, islands
+from meshswarm.network.reach import adjacency, connecting_range, disk_adjacency, graph_of, islands
 from meshswarm.network.topology import Network
+from meshswarm.solvers import backhaul as bh
 from meshswarm.solvers.backhaul.routing import layers
 
 _INTERFERENCE_FACTOR = 3
@@ -98,17 +103,10 @@ def _check_size(network: Network) -> None:
 def _natural_base(network: Network, neighbours: Sequence[Sequence[int]]) -> int:
     if network.points[0] == (0, 0):
         return 0
-    linked = [set(peers) for peers in neighbours]
+    import networkx as nx
 
-    def total_hops(node: int) -> int:
-        seen, layer, total = {node}, {node}, 0
-        while layer := set().union(*(linked[inner] for inner in layer)) - seen:
-            total += len(island) - len(seen)
-            seen |= layer
-        return total
-
-    island = islands(neighbours)[0]
-    return min(island, key=total_hops)
+    links = graph_of(neighbours)
+    return min(islands(neighbours)[0], key=lambda node: sum(nx.shortest_path_length(links, node).values()))
 
 
 def _longest_link(network: Network) -> float:
@@ -134,3 +132,92 @@ def _check_connected(
     also = f", if the `max_range` of {some_names(short)} allowed it" if short else ""
     hint = f"A range of {needed:g} would connect them{also}."
     raise InputError(f"{cause} at range {reach:g}", hint=hint, key=("protocol", "range"))
+
+
+DIRECTIONS: tuple[bh.Direction, ...] = ("uplink", "downlink")
+Demands = Mapping[bh.Direction, Sequence[int]]
+
+
+_PAPER_DEMANDS = {"random_uplink": (5, 10), "random_downlink": (10, 20)}
+_PERIODS = 3
+
+
+class BackhaulProblem(Protocol[BackhaulSettings]):
+    """The network and the demands as they really are."""
+
+    def resolve(self, settings: BackhaulSettings) -> BackhaulSettings:
+        settings, longest = with_geometry(self.network, settings), 1
+        for node in settings.dofs if isinstance(settings.dofs, dict) else ():
+            self.network.require(node, ("protocol", "dofs", node))
+        for direction in DIRECTIONS:
+            for node, series in (getattr(settings, direction) or {}).items():
+                self.network.require(node, key := ("protocol", direction, node))
+                if node == settings.base and any(series):
+                    hint = "Give traffic in either direction as the demand of a subscriber station."
+                    raise InputError(f"{node!r} is the base station, and has no demand", hint=hint, key=key)
+                longest = max(longest, len(series))
+        given = (settings.uplink, settings.downlink, settings.random_uplink, settings.random_downlink)
+        demands = _PAPER_DEMANDS if all(demand is None for demand in given) else {}
+        periods = settings.periods or (longest if longest > 1 else _PERIODS)
+        return settings.model_copy(update={**demands, "periods": periods})
+
+    @cached_property
+    def layout(self) -> Layout:
+        return layout_of(self.network, self.settings)
+
+    @property
+    def periods(self) -> int:
+        return self.settings.periods or _PERIODS
+
+    def demands(self, period: int) -> Demands:
+        """What each node wants in a period, drawn as the stations draw it."""
+        seed, base = self.world.seed, self.settings.base
+        return {
+            way: [
+                0
+                if name == base
+                else self._demand(name, way).slots(period, keyed_random(seed, name, way, period))
+                for name in self.network.ids
+            ]
+            for way in DIRECTIONS
+        }
+
+    def dof_shortage(self, nodes: Sequence[int], period: int) -> bh.DofShortage | None:
+        """Whether `max-min` lacks DOFs in a period, with just these nodes."""
+        backhaul = self._backhaul(nodes)
+        return bh.dof_shortage(backhaul, self._grant(backhaul, nodes, period)[0])
+
+    def _demand(self, station: str, direction: bh.Direction) -> Demand:
+        series = (getattr(self.settings, direction) or {}).get(station, ())
+        return Demand(tuple(series), getattr(self.settings, f"random_{direction}") or (0, 0))
+
+    def _backhaul(self, nodes: Sequence[int]) -> bh.Backhaul:
+        """The tree over some of the nodes, which are renumbered from 0."""
+        layout, ids = self.layout, self.network.ids
+        place = {node: position for position, node in enumerate(nodes)}
+        links = [
+            {
+                place[peer]: self.network.distance(ids[node], ids[peer])
+                for peer in layout.neighbours[node]
+                if peer in place
+            }
+            for node in nodes
+        ]
+        interferers = tuple(
+            tuple(place[far] for far in layout.interferers[node] if far in place) for node in nodes
+        )
+        dofs = tuple(layout.dofs[node] for node in nodes)
+        parent = bh.build_tree(self.settings.tree, links, interferers, dofs, place[layout.base])
+        return bh.Backhaul(parent, interferers, dofs)
+
+    def _grant(
+        self, backhaul: bh.Backhaul, nodes: Sequence[int], period: int
+    ) -> tuple[bh.Grant, list[int], list[int]]:
+        settings, demands = self.settings, self.demands(period)
+        up, down = ([demands[direction][node] for node in nodes] for direction in DIRECTIONS)
+        split = settings.uplink_slots
+        return (
+            bh.make_grant(backhaul.parent, settings.scheduler, up, down, settings.slots, uplink_slots=split),
+            up,
+            down,
+        )

@@ -3,7 +3,7 @@
 import random
 from collections.abc import Iterable
 
-from meshswarm.agents.messages import Ack, Data, Message, Request
+from meshswarm.core.messages import Ack, Data, Message, Request
 from meshswarm.solvers.backhaul import Scheduler, TreeKind
 
 Epoch = tuple[int, int]

@@ -1,8 +1,8 @@
 """Access points choose a channel and a power, after Song, Zhang and Fang."""
 
 PROTOCOLS = {
-    "netma": "protocols:Netma",
-    "netma-plus": "protocols:NetmaPlus",
-    "ntmg": "protocols:Ntmg",
-    "ntmgp": "protocols:Ntmgp",
+    "netma": "protocol:Netma",
+    "netma-plus": "protocol:NetmaPlus",
+    "ntmg": "protocol:Ntmg",
+    "ntmgp": "protocol:Ntmgp",
 }

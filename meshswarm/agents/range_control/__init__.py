@@ -1,3 +1,3 @@
 """Flows set transmission ranges by a potential game (WiMAX-Mesh-NTC), and stations carry their traffic."""
 
-PROTOCOLS = {"ntc": "protocols:Ntc", "ntc-plus": "protocols:NtcPlus", "rbds": "protocols:Rbds"}
+PROTOCOLS = {"ntc": "protocol:Ntc", "ntc-plus": "protocol:NtcPlus", "rbds": "protocol:Rbds"}

@@ -4,22 +4,28 @@ import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from decimal import ROUND_CEILING, Context
-from functools import lru_cache
-from typing import Any, TypeVar
+from functools import cached_property, lru_cache
+from typing import Any, ClassVar, TypeVar
 
-from meshswarm.agents.protocol import Allocation
-from meshswarm.agents.range_control.messages import Hop
+from meshswarm.agents.range_control.messages import (
+    Hop,
+)
 from meshswarm.agents.range_control.settings import (
     MAX_FLOWS,
     MAX_NODES,
     MAX_STATIONS_ON_FLOWS,
     RangeSettings,
+    RbdsSettings,
 )
+from meshswarm.core.protocol import Allocation, Protocol
 from meshswarm.errors import InputError
 from meshswarm.network.flows import FlowSpec, RandomFlows, resolve_flows
 from meshswarm.network.reach import connecting_range, disk_adjacency, listed_adjacency
 from meshswarm.network.topology import Network
-from meshswarm.solvers.range_control.instance import Instance
+from meshswarm.solvers.range_control.election import two_hop_rivals
+from meshswarm.solvers.range_control.game import play
+from meshswarm.solvers.range_control.instance import Instance, Ranges2
+from meshswarm.solvers.range_control.moves import Rule, ntc_move, rich_move
 from meshswarm.solvers.range_control.radio import squared, squared_distance
 
 S = TypeVar("S", bound=RangeSettings)
@@ -142,3 +148,59 @@ def _natural_range(network: Network) -> float:
         return connecting_range(network)
     longest = max((network.distance(*link) for link in network.links), default=0.0)
     return float(Context(prec=4, rounding=ROUND_CEILING).create_decimal(repr(longest))) or 1.0
+
+
+class RangeProblem(Protocol[S]):
+    unit = "packets/slot"
+
+    def resolve(self, settings: S) -> S:
+        return with_routes(self.network, settings, self.world.seed)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.network, self.settings)
+
+
+class GameProblem(RangeProblem[RangeSettings]):
+    """Which of the two range games is played."""
+
+    rich: ClassVar[bool] = False
+
+    @property
+    def rule(self) -> Rule:
+        return rich_move if self.rich else ntc_move
+
+
+class TrafficProblem(RangeProblem[RbdsSettings]):
+    """The ranges that traffic is carried at, and who hears whom at those."""
+
+    @cached_property
+    def ranges2(self) -> Ranges2:
+        whole = self.layout.whole
+        if self.settings.ranges == "ntc":
+            return play(whole, ntc_move).ranges2
+        return whole.min_power if self.settings.ranges == "min" else whole.max_power
+
+    @cached_property
+    def bounds(self) -> dict[str, float]:
+        """Eq. (10) by flow."""
+        rates = self.layout.whole.score(self.ranges2).flow_rates
+        return dict(zip(self.layout.paths, map(float, rates), strict=True))
+
+    @cached_property
+    def neighbours(self) -> list[dict[int, float]]:
+        return self.layout.distances2(self.ranges2)
+
+    @cached_property
+    def rivals(self) -> list[tuple[int, ...]]:
+        neighbours = dict(enumerate(self.neighbours))
+        return [two_hop_rivals(node, neighbours) for node in neighbours]
+
+    @cached_property
+    def heard(self) -> dict[str, list[str]]:
+        """The stations that each one hears."""
+        ids = self.network.ids
+        return {
+            node: [ids[other] for other, distance2 in near.items() if distance2 <= self.ranges2[other]]
+            for node, near in zip(ids, self.neighbours, strict=True)
+        }

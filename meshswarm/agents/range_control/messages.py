@@ -1,6 +1,7 @@
-"""What controllers and stations say during a range game. A name that ends in `2` is a squared length."""
+"""What controllers and stations know, emit and say. A name that ends in `2` is a squared length."""
 
-from meshswarm.agents.messages import Ack, Data, Message, Request
+from meshswarm.core.messages import Ack, Data, Message, Request
+from meshswarm.solvers.range_control.reservations import SchedulingPacket
 
 Age = tuple[int, int]
 """The epoch and serial of a token. A later token has a greater age."""
@@ -150,3 +151,94 @@ class Standing(Message, frozen=True):
 
 class Probe(Request[Standing], frozen=True):
     """A controller's watch on its stations and on the next controller."""
+
+
+class ControllerBrief(Data, frozen=True):
+    path: tuple[str, ...]
+    ring: tuple[str, ...]
+    rich: bool
+
+
+class Play(Data, frozen=True):
+    """What travels with the token: the turns taken in this game, and how many in a row were passes."""
+
+    game: Game | None = None
+    turns: int = 0
+    passes: int = 0
+
+
+class StationBrief(Data, frozen=True):
+    """`distances2` has the transmitting stations that this one covers at r_max, or that cover it."""
+
+    rank: int
+    max_range2: float
+    distances2: dict[str, float]
+    hops: tuple[Hop, ...]
+
+
+class Neighbour(Data, frozen=True):
+    rank: int
+    distance2: float
+
+
+class SchedulingBrief(Data, frozen=True):
+    """`neighbours` hear this station or are heard by it. `rates` has the flows that start here.
+
+    `rivals` has the two-hop neighbourhood of this station and of those that send to it, by rank.
+    """
+
+    rank: int
+    range2: float
+    neighbours: dict[str, Neighbour]
+    rivals: tuple[tuple[int, tuple[int, ...]], ...]
+    hops: tuple[Hop, ...]
+    rates: dict[str, float]
+    election_seed: int
+    frames: int
+    control_slots: int
+    data_slots: int
+    buffer: int
+
+
+class Packet(Data, frozen=True, array_like=True):
+    """`born` is the data slot in which it reached its source."""
+
+    flow: str
+    born: int
+
+
+class Burst(Data, frozen=True, array_like=True):
+    slot: int
+    receiver: str
+    packet: Packet
+
+
+class Subframe(Data, frozen=True, omit_defaults=True):
+    """A station's data subframe. `acks` has the slots of the frame before in which it received a packet.
+
+    The rest is its account of its queues: what it holds, and what changed since its last subframe.
+    """
+
+    frame: int
+    bursts: tuple[Burst, ...] = ()
+    acks: tuple[int, ...] = ()
+    held: int = 0
+    arrived: int = 0
+    dropped: int = 0
+    released: tuple[int, ...] = ()
+
+
+class Carrier(Data, frozen=True, omit_defaults=True):
+    """`next` is the tick of the station's next act. `spoke` is a control slot in which it has just sent."""
+
+    next: int
+    range2: float
+    spoke: int | None = None
+    data: Subframe | None = None
+
+
+class Schedule(Message, frozen=True):
+    """The requests, grants and confirmations of a control slot's winner. Stations are named by file order."""
+
+    slot: int
+    packet: SchedulingPacket

@@ -2,6 +2,7 @@
 
 `neighbours[v]` holds the nodes that v can talk to. Reports may be one-sided, so the cautious reading is
 taken: a link exists if both ends list it, and two nodes interfere if either lists the other.
+The base station runs these on a host, so they do without networkx and its import time.
 """
 
 import heapq

@@ -1,0 +1,119 @@
+"""The checks on what goes on the air: messages keep to radio links, and nobody keeps a stale grant."""
+
+from typing import Any, ClassVar
+
+from meshswarm.agents.backhaul.layout import BackhaulProblem
+from meshswarm.broker.records import Record
+from meshswarm.core.referee import Referee
+
+GrantId = tuple[int, int, int]
+"""The two parts of the epoch, then the period. A later grant compares greater."""
+
+_AIR_FAULTS = ("restart-broker", "disconnect")
+
+
+class LinkReferee(Referee[Any]):
+    """Until the first fault, two grants are never in use at once. After it, a station has one time-out to stop.
+
+    A paused station does not transmit, but its beacon stays. So during a pause only the stations that are
+    within interference range of the newer grant can know of it, and only they are held to it.
+    """
+
+    protocol: BackhaulProblem
+    checks: ClassVar = {
+        "hop-by-hop": "messages travel only between radio neighbours",
+        "fresh-grant": "no station transmits on a grant that a newer one has replaced",
+    }
+
+    def setup(self) -> None:
+        self.ids, self.index = self.protocol.network.ids, self.protocol.network.index
+        self.using: dict[str, GrantId] = {}
+        self.newest: GrantId = (0, 0, 0)
+        self.sent = self.repeated = 0
+        """Messages sent for the first time, and again."""
+        self._links = self._true_links()
+        self._former_links: set[tuple[str, str]] = set()
+        self._stale_since: dict[str, float] = {}
+        self._air_back_at = 0.0
+
+    def on_send(self, record: Record) -> None:
+        if record.to is None:
+            self.fail("hop-by-hop", f"{record.agent} sent a {record.kind} to the whole network")
+        for receiver in record.to or ():
+            self.sent += not record.repeat
+            self.repeated += record.repeat
+            if (link := (record.agent, receiver)) in self._links:
+                continue
+            # An exchange that began before a move may be finished after it.
+            if link not in self._former_links or (
+                record.ask > 0 and not record.repeat and not self.unsettled
+            ):
+                self.fail(
+                    "hop-by-hop", f"{record.agent} sent a {record.kind} to {receiver}, out of its range"
+                )
+
+    def may_be_linked(self, one: str, other: str) -> bool:
+        """Whether two nodes are neighbours, or were before a move that a survey may have missed."""
+        return (one, other) in self._links or (one, other) in self._former_links
+
+    def on_move(self) -> None:
+        self._former_links |= self._links
+        self._links = self._true_links()
+
+    def on_life(self, agent: str, event: str) -> None:
+        if agent in self.down:
+            self.using.pop(agent, None)
+        if agent in self.down or event == "pause":
+            self._stale_since.pop(agent, None)
+        if agent in self.down or event == "resume":
+            self._mark_stale([agent] if self.paused else list(self.using))
+
+    def disturb(self) -> None:
+        super().disturb()
+        if self._air_is_down():
+            self._air_back_at = self.now + self.protocol.world.timing.timeout
+
+    def begin_using(self, agent: str, grant: GrantId) -> None:
+        self.note_release(agent)
+        self.using[agent] = grant
+        replaces, self.newest = grant > self.newest, max(self.newest, grant)
+        if self.paused and grant == self.newest:
+            self._mark_stale([self.ids[node] for node in self.protocol.layout.interferers[self.index[agent]]])
+        else:
+            self._mark_stale(list(self.using) if replaces else [agent])
+
+    def note_release(self, agent: str) -> None:
+        self._judge_staleness(agent)
+        self.using.pop(agent, None)
+
+    def judge_the_stale(self) -> None:
+        for agent in list(self._stale_since):
+            self._judge_staleness(agent)
+
+    def _mark_stale(self, agents: list[str]) -> None:
+        for agent in agents:
+            if self.using.get(agent, self.newest) < self.newest and agent not in self.paused:
+                self._stale_since.setdefault(agent, self.now)
+                if not self.disturbances:
+                    self.fail("fresh-grant", self._overlap(agent))
+
+    def _judge_staleness(self, agent: str) -> None:
+        """Judged when the station next shows life: until then its host may be dead, and not yet known to be."""
+        since = self._stale_since.pop(agent, None)
+        if since is None or self._air_is_down():
+            return
+        if self.now - max(since, self._air_back_at) > self.protocol.world.timing.timeout:
+            self.fail("fresh-grant", f"for {self.now - since:.3g} s, {self._overlap(agent)}")
+
+    def _overlap(self, agent: str) -> str:
+        def name(grant: GrantId) -> str:
+            return "the grant for period {2} of epoch {0}.{1}".format(*grant)
+
+        return f"{agent} transmitted on {name(self.using[agent])} after {name(self.newest)} came into use"
+
+    def _air_is_down(self) -> bool:
+        return any(fault.kind in _AIR_FAULTS for fault in self.faults.values())
+
+    def _true_links(self) -> set[tuple[str, str]]:
+        neighbours = self.protocol.layout.neighbours
+        return {(self.ids[node], self.ids[peer]) for node, peers in enumerate(neighbours) for peer in peers}

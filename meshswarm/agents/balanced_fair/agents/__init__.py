@@ -1,0 +1,1 @@
+"""The class controllers and the allocator."""

@@ -1,0 +1,3 @@
+"""Prices lead lasting flows to the rates of greatest weighted log utility."""
+
+PROTOCOLS = {"capacity": "protocol:Capacity"}

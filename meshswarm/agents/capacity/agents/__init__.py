@@ -1,0 +1,1 @@
+"""The links, the flow controllers and the scheduler."""

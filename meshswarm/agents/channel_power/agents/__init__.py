@@ -1,0 +1,1 @@
+"""The access points and the pricing unit."""

@@ -1,0 +1,1 @@
+"""The flow controllers and the stations."""

@@ -1,1 +1,0 @@
-"""Transfers come and go under balanced fairness, after Penttinen, Virtamo and Jäntti."""

@@ -1,1 +1,0 @@
-"""Prices lead lasting flows to the rates of greatest weighted log utility."""

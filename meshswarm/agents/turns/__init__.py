@@ -1,6 +1,0 @@
-"""Turn-taking by a token, for any protocol in which one agent moves at a time."""
-
-from meshswarm.agents.turns.check import TOKEN_CHECKS, TokenReferee
-from meshswarm.agents.turns.ring import Turn, Turns, spare_members
-
-__all__ = ["TOKEN_CHECKS", "TokenReferee", "Turn", "Turns", "spare_members"]

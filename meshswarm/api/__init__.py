@@ -1,0 +1,1 @@
+"""Running, solving and sweeping from Python."""

@@ -1,0 +1,147 @@
+"""Running and solving from Python. The command line calls the same functions."""
+
+import asyncio
+import threading
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Future, wait
+from pathlib import Path
+from typing import Any
+
+from meshswarm.coordinator.options import Hosts, Launch, Options, Runtime
+from meshswarm.coordinator.results.folder import new_folder
+from meshswarm.coordinator.results.result import Answer, Result
+from meshswarm.coordinator.run import execute
+from meshswarm.coordinator.scenario.plan import Plan, Source, load_plan
+from meshswarm.errors import EnvironmentFailure, InputError
+from meshswarm.registry import load_plugin
+
+
+def prepare(
+    scenario: Source,
+    *,
+    seed: int | None = None,
+    network: str | Path | None = None,
+    set: Mapping[str, object] | None = None,
+    plugins: Iterable[str | Path] = (),
+) -> Plan:
+    for plugin in plugins:
+        load_plugin(Path(plugin))
+    return load_plan(scenario, seed=seed, network=network, overrides=set)
+
+
+def run(
+    scenario: Source,
+    *,
+    runtime: Runtime = "mqtt",
+    seed: int | None = None,
+    network: str | Path | None = None,
+    set: Mapping[str, object] | None = None,
+    plugins: Iterable[str | Path] = (),
+    out: str | Path | None = None,
+    keep: bool = True,
+    best: bool = True,
+    broker: str | None = None,
+    hosts: Hosts = None,
+    launch: Launch = "process",
+    interrupt: threading.Event | None = None,
+) -> Result:
+    """Run a scenario: a path, a bundled name, or the content of a scenario file as a mapping.
+
+    `set` replaces dotted keys, as `--set` does. With `keep=False` no run folder is written, and with
+    `best=False` the central answer is not worked out. Setting `interrupt` from another thread ends the run
+    early. This blocks, and works inside a running event loop too; `run_async` lets that loop go on.
+
+    Raises `InputError` for a wrong scenario, and `EnvironmentFailure` if there is no broker or host.
+    """
+    options = Options(runtime, broker, hosts, launch, solve=best, interrupt=interrupt or threading.Event())
+    plan = prepare(scenario, seed=seed, network=network, set=set, plugins=plugins)
+    folder = new_folder(None if out is None else Path(out), plan.name) if keep else None
+    result, by_keyboard = run_plan(plan, options, folder)
+    if by_keyboard:
+        raise KeyboardInterrupt
+    return result
+
+
+async def run_async(scenario: Source, **options: Any) -> Result:
+    """`run`, for awaiting. Cancelling it interrupts the run."""
+    interrupt = options.setdefault("interrupt", threading.Event())
+    running = asyncio.ensure_future(asyncio.to_thread(run, scenario, **options))
+    try:
+        return await asyncio.shield(running)
+    except asyncio.CancelledError:
+        interrupt.set()
+        await asyncio.wait([running])
+        raise
+
+
+def run_plan(plan: Plan, options: Options, folder: Path | None) -> tuple[Result, bool]:
+    """Also returns whether Ctrl-C ended the run. The run has a thread, and so an event loop, of its own."""
+    outcome: Future[Result] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(_execute_and_publish(plan, options, folder))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=work, name="meshswarm-run", daemon=True).start()
+    try:
+        while not wait([outcome], timeout=0.2).done:  # Windows delivers Ctrl-C only between waits
+            pass
+    except KeyboardInterrupt:
+        options.interrupt.set()
+        return outcome.result(), True
+    return outcome.result(), False
+
+
+def _execute_and_publish(plan: Plan, options: Options, folder: Path | None) -> Result:
+    try:
+        result = execute(plan, options, folder)
+    except EnvironmentFailure:
+        if folder and (folder / "result.json").exists():  # the broker or a host cut the run short
+            _publish(plan, Result.load(folder), folder)
+        raise
+    if folder:
+        _publish(plan, result, folder)
+    return result
+
+
+def _publish(plan: Plan, result: Result, folder: Path) -> None:
+    from meshswarm.views.export import export_allocation
+    from meshswarm.views.report import write_report
+
+    export_allocation(plan.protocol, result.allocation, folder)
+    write_report(folder, result)
+
+
+def solve(
+    scenario: Source,
+    *,
+    seed: int | None = None,
+    network: str | Path | None = None,
+    set: Mapping[str, object] | None = None,
+    plugins: Iterable[str | Path] = (),
+) -> Answer:
+    """The central answer to a scenario, with no agents. The arguments are those of `run`."""
+    return solve_plan(prepare(scenario, seed=seed, network=network, set=set, plugins=plugins))
+
+
+def solve_plan(plan: Plan) -> Answer:
+    protocol = plan.protocol
+    if (solution := protocol.solve()) is None:
+        raise InputError(
+            f"{protocol.name} has no central solver", hint="Use `run`.", key=("protocol", "name")
+        )
+    return Answer(
+        scenario=plan.name,
+        protocol=protocol.name,
+        objective=protocol.objective,
+        unit=protocol.unit,
+        value=float(solution.value),
+        kind=solution.kind,
+        allocation=solution.allocation,
+        metrics=solution.metrics,
+        derived=plan.derived,
+        warnings=[*plan.warnings, *solution.warnings],
+        extra=solution.extra,
+    )

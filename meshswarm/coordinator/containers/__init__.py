@@ -1,5 +1,0 @@
-"""`--launch docker`: hosts as containers, on which kills, pauses and disconnections are real."""
-
-from meshswarm.coordinator.containers.launcher import DockerLauncher
-
-__all__ = ["DockerLauncher"]

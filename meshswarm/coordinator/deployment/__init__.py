@@ -1,0 +1,1 @@
+"""Launching brokers and hosts, placing agents on them, and gathering their records."""

@@ -1,0 +1,153 @@
+"""Where a run's broker and hosts come from."""
+
+import asyncio
+import os
+import signal
+import subprocess
+import sys
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import ClassVar
+
+from meshswarm.broker.address import BrokerAddress
+from meshswarm.broker.embedded import EmbeddedBroker
+from meshswarm.broker.link import Connector
+from meshswarm.broker.mqtt import MqttConnector
+from meshswarm.broker.sim import SimBroker
+from meshswarm.host.host import Host
+from meshswarm.registry import plugin_files
+from meshswarm.tuning import core_count
+
+_AGENTS_PER_HOST = 40
+
+
+class Launcher(ABC):
+    """A method that makes a fault real returns false where it cannot, and the fault is then emulated."""
+
+    open: ClassVar[bool] = False
+    """Whether hosts come by themselves instead of being launched."""
+    isolates: ClassVar[bool] = False
+    """Whether a crash or pause of an agent that is alone on its host should hit the host itself."""
+
+    @abstractmethod
+    async def start(self, run: str) -> Connector:
+        """Bring the broker up, if it is this launcher's."""
+
+    @abstractmethod
+    async def launch(self, host: str) -> None: ...
+
+    @abstractmethod
+    async def close(self) -> None:
+        """End all that it started."""
+
+    def default_hosts(self, agents: int) -> int:
+        return min(core_count(), -(-agents // _AGENTS_PER_HOST))
+
+    def exited(self, host: str) -> str | None:
+        """Why a launched host is gone, if it is."""
+        return None
+
+    async def kill(self, host: str) -> bool:
+        return False
+
+    async def pause(self, host: str, paused: bool) -> bool:
+        return False
+
+    async def disconnect(self, host: str, cut: bool) -> bool:
+        return False
+
+    async def switch_broker(self, on: bool) -> bool:
+        return False
+
+
+class SimLauncher(Launcher):
+    def __init__(self) -> None:
+        self._hosts: list[asyncio.Task[bool]] = []
+
+    async def start(self, run: str) -> Connector:
+        self._run, self._broker = run, SimBroker()
+        return self._broker
+
+    async def launch(self, host: str) -> None:
+        self._hosts.append(asyncio.create_task(Host(self._broker, host, self._run).serve()))
+
+    def exited(self, host: str) -> str | None:
+        if self._hosts[0].done():
+            self._hosts[0].result()  # a bug in the host must surface as itself
+            return "it stopped"
+        return None
+
+    async def close(self) -> None:
+        for host in self._hosts:
+            host.cancel()
+        await asyncio.gather(*self._hosts, return_exceptions=True)
+
+
+class BrokerLauncher(Launcher):
+    """Uses the given broker, or else starts the embedded one."""
+
+    def __init__(self, address: BrokerAddress | None, logs: Path) -> None:
+        self._given = address
+        self._logs = logs
+        self._embedded = None if address else EmbeddedBroker(logs / "broker.log")
+
+    async def start(self, run: str) -> Connector:
+        self._run = run
+        address = await self._embedded.start() if self._embedded else self._given
+        assert address is not None
+        self._address = address
+        return MqttConnector(address)
+
+    async def switch_broker(self, on: bool) -> bool:
+        if self._embedded:
+            await (self._embedded.start() if on else self._embedded.stop())
+        return self._embedded is not None
+
+    async def close(self) -> None:
+        await self.switch_broker(False)
+
+
+class ExternalLauncher(BrokerLauncher):
+    open = True
+
+    async def launch(self, host: str) -> None:
+        raise RuntimeError("external hosts are started by their owners")
+
+
+class ProcessLauncher(BrokerLauncher):
+    def __init__(self, address: BrokerAddress | None, logs: Path) -> None:
+        super().__init__(address, logs)
+        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+
+    async def launch(self, host: str) -> None:
+        # -P keeps the working folder off the path, where a user's `random.py` would shadow the real one.
+        module = [sys.executable, "-P", "-m", "meshswarm.host.process"]
+        with (self._logs / f"{host}.log").open("ab") as log:
+            self._processes[host] = subprocess.Popen(
+                [*module, str(self._address), self._run, host, "--tethered", *map(str, plugin_files())],
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                env={**os.environ, **self._address.environment},
+                start_new_session=True,  # Ctrl-C is for the coordinator, which then collects the journal
+            )
+
+    def exited(self, host: str) -> str | None:
+        status = self._processes[host].poll()
+        if status is None:
+            return None
+        if status < 0:
+            return f"it was killed by {signal.Signals(-status).name}"
+        said = (self._logs / f"{host}.log").read_text(errors="replace").strip().rpartition("\n")[2]
+        return f"it exited with status {status}: {said}"
+
+    async def kill(self, host: str) -> bool:
+        self._processes[host].kill()
+        return True
+
+    async def close(self) -> None:
+        for process in self._processes.values():
+            process.kill()
+        for process in self._processes.values():
+            process.communicate()
+        await super().close()

@@ -1,0 +1,1 @@
+"""The kinds of fault, whom they hit, when, and what each cost."""

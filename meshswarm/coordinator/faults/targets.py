@@ -1,0 +1,89 @@
+"""Works out which agents a fault hits, and refuses a fault that cannot hit any."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from typing import Any
+
+from meshswarm.coordinator.faults.kinds import (
+    AgentFault,
+    Aimed,
+    AnyFault,
+    Drift,
+    MessageFault,
+    Move,
+    Partition,
+)
+from meshswarm.core.agent import keyed_random
+from meshswarm.core.protocol import Member, Protocol
+from meshswarm.errors import InputError, Key, suggest
+
+
+class Targets:
+    def __init__(self, protocol: Protocol[Any], members: Sequence[Member]) -> None:
+        self._protocol = protocol
+        self._members = members
+        self._ids = [member.id for member in members]
+
+    def of(self, fault: AnyFault, number: int, holders: Mapping[str, str]) -> list[str] | None:
+        """In the order of the members, or `None` for a fault that is not aimed. `holders` maps roles to agents."""
+        if not isinstance(fault, Aimed) or (fault.agents is None and fault.share is None):
+            return None
+        candidates = self._candidates(fault)
+        named = {agent for name in fault.agents or ("*",) for agent in self._named(name, candidates, holders)}
+        chosen = [agent for agent in candidates if agent in named]
+        if fault.share is not None:
+            draw = keyed_random(self._protocol.world.seed, "", "share", number)
+            drawn = set(draw.sample(chosen, math.ceil(fault.share * len(chosen) - 1e-9)))
+            chosen = [agent for agent in chosen if agent in drawn]
+        return chosen
+
+    def check(self, fault: AnyFault, key: Key) -> None:
+        if not isinstance(fault, Aimed):
+            return
+        if isinstance(fault, AgentFault | Move | Drift | Partition) and not (fault.agents or fault.share):
+            raise InputError(f"a {fault.kind} needs agents", hint="Add `agents` or `share`.", key=key)
+        passing = [] if fault.kind in ("join", "move") else self._protocol.passing_roles()
+        candidates = self._candidates(fault)
+        for position, name in enumerate(fault.agents or ()):
+            if not self._named(name, candidates, {}) and name not in passing:
+                roles = [role for member in self._members for role in member.roles]
+                hint = suggest(name, dict.fromkeys([*passing, *roles, *candidates]))
+                cause = f"no {'node' if isinstance(fault, Move) else 'agent or role'} matches {name!r}"
+                raise InputError(cause, hint=hint, key=(*key, "agents", position))
+        if isinstance(fault, MessageFault):
+            kinds = self._protocol.messages()
+            for position, kind in enumerate(fault.messages or ()):
+                if kind not in kinds:
+                    cause = f"{self._protocol.name} has no message {kind!r}"
+                    raise InputError(cause, hint=suggest(kind, kinds), key=(*key, "messages", position))
+
+    def _candidates(self, fault: Aimed) -> Sequence[str]:
+        """A node can move whether or not it has an agent."""
+        return self._protocol.network.ids if isinstance(fault, Move) else self._ids
+
+    def _named(self, name: str, candidates: Sequence[str], holders: Mapping[str, str]) -> list[str]:
+        """An id comes before a role, and a role before a pattern."""
+        if name in candidates:
+            return [name]
+        if name in holders:
+            return [holders[name]]
+        in_role = [member.id for member in self._members if name in member.roles and member.id in candidates]
+        return in_role or [agent for agent in candidates if fnmatchcase(agent, name)]
+
+
+def destinations(
+    protocol: Protocol[Any], move: Move, agents: Sequence[str]
+) -> dict[str, tuple[float, float]]:
+    network = protocol.network
+    dx, dy = move.by or (0.0, 0.0)
+    points = {agent: network.points[network.index[agent]] for agent in agents}
+    return {agent: move.to or (x + dx, y + dy) for agent, (x, y) in points.items()}
+
+
+def relocated(protocol: Protocol[Any], positions: Mapping[str, Sequence[float]]) -> Protocol[Any]:
+    network = protocol.network
+    for node, (x, y) in positions.items():
+        network = network.moved(node, x, y)
+    return type(protocol)(protocol.settings, replace(protocol.world, network=network))

@@ -1,0 +1,174 @@
+"""Takes one run from its first host to its last record."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from typing import Any
+
+from meshswarm.broker import control
+from meshswarm.broker.clock import Clock
+from meshswarm.broker.records import Record
+from meshswarm.coordinator.deployment.hosts import HOST_PATIENCE, HostPool
+from meshswarm.coordinator.deployment.launchers import Launcher
+from meshswarm.coordinator.deployment.merge import Merger
+from meshswarm.coordinator.deployment.placement import Placement
+from meshswarm.coordinator.faults.kinds import FaultList
+from meshswarm.coordinator.faults.live import LiveFaults
+from meshswarm.coordinator.faults.timeline import Timeline
+from meshswarm.coordinator.results.monitor import SETTLING_TIMEOUTS, Monitor
+from meshswarm.coordinator.results.result import Ending
+from meshswarm.coordinator.scenario.document import Document
+from meshswarm.coordinator.scenario.plan import Plan
+from meshswarm.errors import EnvironmentFailure, InputError
+
+_TICK = 0.05
+_BROKER_PATIENCE = 20.0
+
+
+class Lifecycle:
+    """Create it inside the event loop that will run it."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        run: str,
+        launcher: Launcher,
+        monitor: Monitor,
+        interrupted: Callable[[], bool],
+        *,
+        virtual: bool,
+    ) -> None:
+        scenario = plan.scenario
+        setup = control.Setup(
+            protocol=plan.protocol.name,
+            seed=scenario.seed,
+            recovery=scenario.recovery,
+            timing=plan.protocol.world.timing,
+            agents=tuple(member.id for member in plan.members),
+            breakpoints=tuple(sorted({fault.at_step for fault in scenario.faults if fault.at_step})),
+        )
+        self.started_at: float | None = None
+        self._plan, self._run, self._monitor, self._interrupted = plan, run, monitor, interrupted
+        self._clock = Clock(virtual=virtual)
+        self._merger = Merger(self._take)
+        self.pool = HostPool(run, launcher, self._clock, self._merger, setup)
+        self.placement = Placement(self.pool, plan.members)
+        self.timeline = Timeline(plan.protocol, plan.members, scenario.faults, self.pool, self.placement)
+        timing = scenario.timing
+        self._stall = timing.stall or (10 if scenario.recovery else 2) * timing.timeout + 2 * timing.pace
+        self._settling = SETTLING_TIMEOUTS * timing.timeout
+        self._host_patience = max(HOST_PATIENCE, self._settling)
+
+    async def run(
+        self, hosts: int | None, live_faults: LiveFaults | None, on_tick: Callable[[], None]
+    ) -> Ending:
+        pool = self.pool
+        try:
+            ending = Ending("interrupted")
+            if await self._assemble(hosts):
+                self.started_at = time.perf_counter()
+                self._clock.start()
+                await self.timeline.begin()
+                self.placement.start()
+                try:
+                    ending = await self._watch(live_faults, on_tick)
+                except EnvironmentFailure as failure:
+                    ending = Ending("interrupted", str(failure), failure)
+            await self.timeline.close()
+            await pool.dismiss()
+            return ending
+        finally:
+            pool.close()
+            self._clock.close()
+            await asyncio.sleep(0)  # lets the link say goodbye before its broker goes
+            await pool.launcher.close()
+
+    async def _assemble(self, hosts: int | None) -> bool:
+        """False if the run was interrupted first: building an image or waiting for hosts can take minutes."""
+
+        async def assemble() -> None:
+            await self.pool.connect(
+                await self.pool.launcher.start(self._run), self.placement.silence_the_stopped
+            )
+            await self.placement.assemble(hosts, self.timeline.late_joiners)
+
+        task = asyncio.create_task(assemble())
+        while not (await asyncio.wait([task], timeout=_TICK))[0]:
+            if self._interrupted() and not task.cancelling():
+                task.cancel()
+        if not task.cancelled():
+            task.result()
+        return not self._interrupted()
+
+    def _take(self, records: list[Record]) -> None:
+        self._monitor.take(records)
+        if self._monitor.errors or (not self._monitor.awake and self._finished()):
+            self.pool.changed.set()
+
+    def _finished(self) -> bool:
+        events = [t for t in (self.timeline.last_disturbance, self.placement.last_change) if t is not None]
+        return (
+            not self._monitor.awake
+            and not self._monitor.referee.paused
+            and not self.timeline.unfinished
+            and self.placement.settled
+            and (not events or min(self._clock.now(), self._merger.horizon) >= max(events) + self._settling)
+        )
+
+    async def _watch(self, live_faults: LiveFaults | None, on_tick: Callable[[], None]) -> Ending:
+        monitor, pool, clock, limit = self._monitor, self.pool, self._clock, self._plan.scenario.timing.limit
+        progress, idle_since = monitor.progress, clock.patient()
+        connected_at = next_chores = clock.now()
+        while True:
+            self.timeline.raise_error()
+            if self._interrupted():
+                return Ending("interrupted")
+            if monitor.errors:
+                return Ending("stalled", "an agent failed")
+            if self._finished():
+                return Ending("finished")
+            if limit is not None and clock.now() > limit:
+                return Ending("stalled", f"it ran past its limit of {limit:g} s")
+            if monitor.progress != progress or not monitor.awake or self._excused():
+                progress, idle_since = monitor.progress, clock.patient()
+            elif clock.patient() - idle_since > self._stall:
+                return Ending("stalled", f"no progress for {self._stall:g} s")
+            if pool.link.connected or self.timeline.eventful:
+                connected_at = clock.now()
+            elif clock.now() - connected_at > _BROKER_PATIENCE:
+                raise EnvironmentFailure(
+                    f"the broker went away, and did not return in {_BROKER_PATIENCE:g} s"
+                )
+            await self._tend_hosts()
+            if not clock.virtual and clock.now() >= next_chores:
+                next_chores = clock.now() + 1
+                self.placement.silence_the_stopped()
+                pool.call()  # spare hosts may join at any time, and `tail` finds the run by it
+            if live_faults:
+                live_faults.serve(self._inject)
+            on_tick()
+            await pool.next_change(_TICK)
+
+    def _excused(self) -> bool:
+        pool = self.pool
+        busy = any(host.computing for host in pool.alive)
+        return busy or self.timeline.eventful or not pool.link.connected or not self.placement.settled
+
+    async def _tend_hosts(self) -> None:
+        pool = self.pool
+        pool.check_launches()
+        for host in pool.alive:
+            if reason := pool.trouble(host, self._host_patience):
+                if sum(other.gone for other in pool.hosts.values()) > 2 * len(self._plan.members) + 100:
+                    raise EnvironmentFailure(f"hosts keep dying; the last was {host.name}: {reason}")
+                await self.placement.lose(host, reason)
+        self.placement.rehome()
+        self._merger.drain()
+
+    def _inject(self, request: Any) -> str:
+        try:
+            (fault,) = Document({}).validate(FaultList, {"faults": [request]}).faults
+        except InputError as error:
+            error.key = error.key[2:]
+            raise
+        return f"{fault.kind} injected as fault {self.timeline.add(fault)}"

@@ -1,0 +1,1 @@
+"""The journal, the checks, the verdict and the run folder."""

@@ -1,0 +1,174 @@
+"""Reads the merged journal as it comes: feeds the referee, counts messages, and writes it all down."""
+
+import logging
+from typing import Any, BinaryIO
+
+import msgspec
+
+from meshswarm.broker.records import Record
+from meshswarm.coordinator.faults.costs import FaultCosts
+from meshswarm.coordinator.faults.targets import relocated
+from meshswarm.coordinator.results.journal import encode_records
+from meshswarm.coordinator.results.result import Check, Messages, Status
+from meshswarm.coordinator.scenario.plan import Plan
+from meshswarm.core.referee import Outcome
+
+SETTLING_TIMEOUTS = 3
+"""How many time-outs a swarm gets to notice a fault."""
+
+_SCENE_BYTES_PER_RECORD = 40
+_SCENES_PER_DOUBLING = 150
+
+log = logging.getLogger(__name__)
+
+
+class Monitor:
+    def __init__(self, plan: Plan, journal: BinaryIO | None) -> None:
+        self.referee = plan.protocol.referee()
+        self.messages = Messages()
+        self.awake = {member.id for member in plan.members}
+        self.progress = 0
+        """Grows with every step, note, rest and waking."""
+        self.last_progress = 0.0
+        self.value: float | None = None
+        self.errors: list[Record] = []
+        self.gaps: list[Record] = []
+        self.waiting: list[dict[str, Any]] = []
+        self.costs = FaultCosts(SETTLING_TIMEOUTS * plan.scenario.timing.timeout, plan.protocol.maximise)
+        self.referee_error = ""
+        self._journal = journal
+        self._lines: list[Record] = []
+        self._failures_told = 0
+        self._count = self._next_scene = 0
+        self._scene: tuple[float, bytes] = (0.0, b"")
+
+    def take(self, records: list[Record]) -> None:
+        messages, by_kind, lines = self.messages, self.messages.by_kind, self._lines
+        for record in records:
+            lines.append(record)
+            if not self.referee_error:
+                try:
+                    self.referee.observe(record)
+                except Exception as error:
+                    self._referee_failed(error)
+            if record.type == "send":
+                copies = 1 if record.to is None else len(record.to)
+                messages.sent += copies
+                messages.bytes += copies * record.size
+                by_kind[record.kind] = by_kind.get(record.kind, 0) + copies
+                if record.repeat:
+                    messages.repeated += copies
+            elif record.type == "hit":
+                messages.dropped += record.data["effect"] in ("dropped", "corrupted")
+            else:
+                self._follow(record)
+        self._write()
+
+    def conclude(self, status: Status, end: float) -> tuple[Outcome, list[Check]]:
+        outcome = Outcome()
+        try:
+            if not self.referee_error:
+                outcome = self.referee.conclude()
+        except Exception as error:
+            self._referee_failed(error)
+        if status != "finished":
+            for name in self.referee.final_checks:
+                self.referee.failures.pop(name, None)
+        self._sample(end, last=True)
+        self.costs.progress(end, self.value, self.messages.repeated, resting=True)
+        self._write()
+        referee, checks = self.referee, []
+        doubt = (
+            "the referee failed" if self.referee_error else "the journal has a gap" if self.undeclared else ""
+        )
+        for name, meaning in {**referee.checks, **referee.final_checks}.items():
+            early = name in referee.final_checks and status != "finished"
+            if failure := referee.failures.get(name):
+                more = f", and {failure.count - 1} more times" if failure.count > 1 else ""
+                detail = f"{failure.detail} (step {failure.step}, {failure.t:.3f} s{more})"
+                checks.append(Check(name, "fail", detail, failure.t, failure.step))
+            elif early or doubt:
+                checks.append(Check(name, "unknown", "the run did not finish" if early else doubt))
+            else:
+                checks.append(Check(name, "pass", meaning))
+        return outcome, checks
+
+    @property
+    def undeclared(self) -> list[Record]:
+        return [gap for gap in self.gaps if gap.kind != "declared"]
+
+    def _follow(self, record: Record) -> None:
+        match record.type:
+            case "life":
+                self._live(record)
+            case "step" | "note":
+                pass
+            case "fault":
+                self._sample(record.t)
+                self.costs.fault(record, self.value, self.messages.repeated)
+                return
+            case "heal":
+                self.costs.heal(record)
+                return
+            case "gap":
+                self.gaps.append(record)
+                return
+            case "move":
+                self.referee.protocol = relocated(self.referee.protocol, record.data["positions"])
+                self.referee.disturb()
+                self.referee.on_move()
+            case _:
+                return
+        self._sample(record.t)
+        if record.type in ("step", "note") or record.kind in ("rest", "wake"):
+            self.progress += record.kind != "wake"
+            self.last_progress = record.t
+            self.costs.progress(record.t, self.value, self.messages.repeated, not self.awake)
+
+    def _live(self, record: Record) -> None:
+        match record.kind:
+            case "start" | "wake":
+                self.awake.add(record.agent)
+            case "rest" | "crash" | "leave" | "absent":
+                self.awake.discard(record.agent)
+            case "error":
+                self.errors.append(record)
+                log.error("the agent %r failed:\n%s", record.agent, record.data["traceback"])
+            case "halt" if record.agent in self.awake:
+                self.waiting += [{"agent": record.agent, **wait} for wait in record.data["waiting"]]
+
+    def _sample(self, t: float, *, last: bool = False) -> None:
+        """Journal what the referee makes of this moment, so that a viewer needs nothing but the journal."""
+        if self.referee_error:
+            return
+        referee = self.referee
+        try:
+            if (value := referee.value()) != self.value:
+                self.value = None if value is None else float(value)
+                self._lines.append(Record(t, "value", data={"value": self.value, "step": referee.step}))
+            for name, failure in list(referee.failures.items())[self._failures_told :]:
+                self._failures_told += 1
+                self._lines.append(Record(t, "check", kind=name, data={"detail": failure.detail}))
+            count = self._count + len(self._lines)
+            if self._journal and (last or count >= self._next_scene or t >= self._scene[0] + 1):
+                self._draw(t, count)
+        except Exception as error:
+            self._referee_failed(error)
+
+    def _draw(self, t: float, count: int) -> None:
+        scene = msgspec.to_builtins(self.referee.scene(), enc_hook=lambda value: value.tolist())
+        encoded = msgspec.json.encode(scene)
+        if encoded != self._scene[1]:
+            self._lines.append(Record(t, "scene", data=scene))
+        self._scene = (t, encoded)
+        self._next_scene = count + max(len(encoded) // _SCENE_BYTES_PER_RECORD, count // _SCENES_PER_DOUBLING)
+
+    def _write(self) -> None:
+        if self._journal:
+            self._journal.write(encode_records(self._lines))
+        self._count += len(self._lines)
+        self._lines.clear()
+
+    def _referee_failed(self, error: Exception) -> None:
+        log.error("the referee failed", exc_info=error)
+        self.referee_error = repr(error)

@@ -1,0 +1,154 @@
+"""What a run or a solve reports."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import msgspec
+from msgspec import Struct
+
+from meshswarm.errors import EnvironmentFailure, InputError
+
+RESULT_FORMAT = 1
+
+Verdict = Literal["pass", "fail", "unknown"]
+Status = Literal["finished", "stalled", "interrupted"]
+
+
+class Check(Struct, omit_defaults=True):
+    """For a failure, `t` and `step` give its first moment."""
+
+    name: str
+    verdict: Verdict
+    detail: str
+    t: float | None = None
+    step: int | None = None
+
+
+class Best(Struct):
+    value: float
+    kind: Literal["exact", "bound", "best-found"]
+
+
+class Messages(Struct):
+    sent: int = 0
+    """Publications: a broadcast counts once."""
+    delivered: int = 0
+    """Counts each receiver."""
+    dropped: int = 0
+    """By faults, for each receiver."""
+    bytes: int = 0
+    by_kind: dict[str, int] = {}
+    repeated: int = 0
+    """Sent again because no answer came."""
+    ignored: int = 0
+    """Delivered, but a duplicate, a replay, an answer that came too late, or of no use to the receiver."""
+    rejected: int = 0
+    """Payloads that were garbage, too large, or of the wrong type."""
+    overflowed: int = 0
+    """Dropped because a queue was full."""
+
+
+class Seconds(Struct):
+    """`running` is simulated time on `sim`; the others are always real."""
+
+    startup: float = 0.0
+    running: float = 0.0
+    wall: float = 0.0
+    connecting: float = 0.0
+    """The part of `startup` from the hosts' arrival until every agent has subscribed."""
+    behind: float = 0.0
+    """How far the busiest host fell behind real time."""
+
+
+class _Printable(Struct, kw_only=True):
+    extra: dict[str, Any] = {}
+    """The protocol's own top-level keys, such as `schedule`."""
+
+    def to_dict(self) -> dict[str, Any]:
+        fields: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(self, enc_hook=lambda v: v.tolist()))
+        extra = fields.pop("extra")
+        return fields | {key: value for key, value in extra.items() if key not in fields}
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2)
+
+
+class Answer(_Printable, kw_only=True):
+    """The central answer to a scenario."""
+
+    scenario: str
+    protocol: str
+    objective: str
+    unit: str
+    value: float
+    kind: Literal["exact", "bound", "best-found"]
+    allocation: dict[str, dict[str, Any]]
+    metrics: dict[str, Any]
+    derived: dict[str, Any] = {}
+    warnings: list[str] = []
+
+
+class Result(_Printable, kw_only=True):
+    """The content of `result.json`; docs/run-folder.md describes each key."""
+
+    format: int
+    scenario: str
+    protocol: str
+    runtime: str
+    seed: int
+    version: str
+    status: Status
+    verdict: Verdict
+    objective: str
+    unit: str
+    value: float | None
+    best: Best | None
+    gap: float | None
+    allocation: dict[str, dict[str, Any]]
+    metrics: dict[str, Any]
+    checks: list[Check]
+    messages: Messages
+    seconds: Seconds
+    agents: int
+    steps: int
+    faults: list[dict[str, Any]] = []
+    waiting: list[dict[str, Any]] = []
+    derived: dict[str, Any] = {}
+    warnings: list[str] = []
+    folder: str | None = None
+
+    @property
+    def passed(self) -> bool:
+        return self.verdict == "pass"
+
+    @property
+    def exit_code(self) -> int:
+        return 130 if self.status == "interrupted" else 0 if self.passed else 1
+
+    @classmethod
+    def load(cls, folder: str | Path) -> "Result":
+        path = Path(folder) / "result.json"
+        try:
+            fields = msgspec.json.decode(path.read_bytes(), type=dict[str, Any])
+            if isinstance(version := fields.get("format"), int) and version > RESULT_FORMAT:
+                raise InputError(
+                    f"format {version} is newer than this release", hint="Upgrade.", file=str(path)
+                )
+            extra = {key: value for key, value in fields.items() if key not in cls.__struct_fields__}
+            return msgspec.convert({**fields, "extra": extra}, cls)
+        except OSError as error:
+            hint = "Name the folder of a run that has ended."
+            raise InputError(
+                f"the file cannot be read: {error.strerror}", hint=hint, file=str(path)
+            ) from None
+        except msgspec.DecodeError as error:
+            raise InputError(f"this is not a run's result: {error}", file=str(path)) from None
+
+
+@dataclass(frozen=True)
+class Ending:
+    status: Status
+    reason: str = ""
+    failure: EnvironmentFailure | None = None

@@ -1,0 +1,66 @@
+"""The checks that every run has, whatever its protocol."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from meshswarm.coordinator.results.monitor import Monitor
+from meshswarm.coordinator.results.result import Check, Ending, Verdict
+
+_WAITS_NAMED = 4
+
+
+def general_checks(monitor: Monitor, ending: Ending) -> list[Check]:
+    checks = [_progress(monitor, ending), _agents(monitor), _journal(monitor)]
+    if monitor.referee_error:
+        checks.append(
+            Check("referee", "unknown", f"it raised {monitor.referee_error}; see logs/coordinator.log")
+        )
+    return checks
+
+
+def overall(checks: Sequence[Check]) -> Verdict:
+    verdicts = {check.verdict for check in checks}
+    return "fail" if "fail" in verdicts else "unknown" if "unknown" in verdicts else "pass"
+
+
+def _progress(monitor: Monitor, ending: Ending) -> Check:
+    if ending.status == "finished":
+        return Check("progress", "pass", "every agent came to rest")
+    if ending.status == "interrupted" or monitor.errors:
+        return Check("progress", "unknown", ending.reason or "the run was interrupted")
+    step = monitor.referee.step
+    detail = "; ".join([f"stalled at step {step}: {ending.reason}", *_who_waits(monitor.waiting)])
+    return Check("progress", "fail", detail, monitor.last_progress, step)
+
+
+def _who_waits(waiting: Sequence[dict[str, Any]]) -> list[str]:
+    groups: dict[tuple[str, tuple[str, ...]], dict[str, None]] = {}
+    for wait in sorted(waiting, key=lambda wait: not wait["whom"]):
+        groups.setdefault((wait["what"], tuple(wait["whom"])), {})[wait["agent"]] = None
+    return [
+        f"{_few(list(agents))} {'waits' if len(agents) == 1 else 'wait'} for {what}"
+        + (f" from {_few(whom)}" if whom else "")
+        for (what, whom), agents in list(groups.items())[:_WAITS_NAMED]
+    ]
+
+
+def _few(names: Sequence[str]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+
+
+def _agents(monitor: Monitor) -> Check:
+    if not monitor.errors:
+        return Check("agents", "pass", "no agent raised an exception")
+    first = monitor.errors[0]
+    detail = f"{first.agent} raised {first.data['error']}; the traceback is in logs/coordinator.log"
+    return Check("agents", "fail", detail, first.t, monitor.referee.step)
+
+
+def _journal(monitor: Monitor) -> Check:
+    if monitor.undeclared:
+        gap = monitor.undeclared[0]
+        return Check("journal", "unknown", f"records are missing ({gap.kind}: {gap.data})", gap.t)
+    if monitor.gaps:
+        hosts = _few([gap.data["host"] for gap in monitor.gaps])
+        return Check("journal", "pass", f"whole, but for a declared loss: the last moments of {hosts}")
+    return Check("journal", "pass", "no record is missing")

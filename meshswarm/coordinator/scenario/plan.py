@@ -1,0 +1,149 @@
+"""A scenario made ready to run: read, checked, and with its network built and its defaults filled in."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from meshswarm.broker.control import Timing
+from meshswarm.coordinator.faults.kinds import AnyFault, Move, dump_fault
+from meshswarm.coordinator.faults.targets import Targets, destinations, relocated
+from meshswarm.coordinator.scenario.document import Document
+from meshswarm.coordinator.scenario.keys import FORMAT, Scenario, find_scenario
+from meshswarm.core.protocol import Member, Protocol
+from meshswarm.core.world import World
+from meshswarm.errors import InputError
+from meshswarm.network.spec import build_network, inline
+from meshswarm.registry import find_protocol, protocol_names
+
+MAX_AGENTS = 20_000
+
+Source = str | Path | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    scenario: Scenario
+    protocol: Protocol[Any]
+    members: Sequence[Member]
+    derived: dict[str, Any]
+    """The settings that the scenario left open and the protocol worked out from the network."""
+    warnings: tuple[str, ...]
+
+    def with_faults(self, faults: Sequence[AnyFault]) -> "Plan":
+        check_faults(self.protocol, self.members, faults)
+        return replace(self, scenario=self.scenario.model_copy(update={"faults": list(faults)}))
+
+    def resolved(self) -> dict[str, Any]:
+        """A scenario that reruns alone, and means the same if a later release changes a default."""
+        scenario, radio = self.scenario, self.protocol.world.radio
+        return {
+            "format": FORMAT,
+            "name": self.name,
+            **({"description": scenario.description} if scenario.description else {}),
+            "seed": scenario.seed,
+            "protocol": {"name": self.protocol.name, **_dump(self.protocol.settings)},
+            "radio": {key: getattr(radio, key) for key in type(scenario.radio).model_fields},
+            "recovery": scenario.recovery,
+            "timing": _dump(scenario.timing),
+            "faults": [dump_fault(fault) for fault in scenario.faults],
+            "network": _dump(inline(self.protocol.network)),
+        }
+
+
+def _dump(model: Any) -> dict[str, Any]:
+    dumped: dict[str, Any] = model.model_dump(mode="json", by_alias=True, exclude_none=True)
+    return dumped
+
+
+def load_plan(
+    source: Source,
+    *,
+    seed: int | None = None,
+    network: str | Path | None = None,
+    overrides: Mapping[str, object] | None = None,
+) -> Plan:
+    """`network` replaces the scenario's whole `network` key, and `overrides` then sets dotted keys."""
+    if isinstance(source, Mapping):
+        document, name = Document(source, "the scenario"), "scenario"
+    else:
+        path = find_scenario(source)
+        document, name = Document.read(path), path.stem
+    if network is not None:
+        document.set("network", {"file": str(Path(network).absolute())}, f"--network {network}")
+    for key, value in (overrides or {}).items():
+        if key in ("network.file", "network.links_file") and isinstance(value, str | Path):
+            value = str(Path(value).absolute())  # typed in a shell, so relative to its folder
+        document.set(key, value, f"--set {key}")
+    if seed is not None:
+        document.set("seed", seed, "--seed")
+    return plan_of(document, name)
+
+
+def plan_of(document: Document, name: str) -> Plan:
+    with document.locating():
+        return _prepare(document, name)
+
+
+def check_shape(document: Document) -> tuple[Scenario, type[Protocol[Any]], Any]:
+    """All that can be checked without building the network. Returns the protocol's settings last."""
+    if isinstance(version := document.data.get("format"), int) and version > FORMAT:
+        cause = f"this is format {version}, and this release reads up to format {FORMAT}"
+        raise InputError(cause, hint="Upgrade meshswarm.", key=("format",))
+    scenario = document.validate(Scenario, document.data)
+    protocol_type = find_protocol(
+        name if (name := scenario.protocol.name) in protocol_names() else name.lower()
+    )
+    settings = document.validate(protocol_type.settings_type(), scenario.protocol.settings, ("protocol",))
+    return scenario, protocol_type, settings
+
+
+def _prepare(document: Document, name: str) -> Plan:
+    scenario, protocol_type, settings = check_shape(document)
+    built = build_network(scenario.network, folder=document.folder, seed=scenario.seed)
+    _refuse_crowd(len(built.network.nodes))
+    timing = Timing(scenario.timing.retry, scenario.timing.timeout, scenario.timing.pace)
+    radio = scenario.radio.resolve(built.network)
+    world = World(built.network, radio, scenario.seed, scenario.recovery, timing, document.folder)
+    protocol = protocol_type(settings, world)
+    members = protocol.members()
+    _check_members(protocol, members)
+    check_faults(protocol, members, scenario.faults)
+    given = _dump(settings)
+    derived = {key: value for key, value in _dump(protocol.settings).items() if given.get(key) != value}
+    return Plan(
+        scenario.name or name, scenario, protocol, members, derived, (*document.warnings, *built.warnings)
+    )
+
+
+def _refuse_crowd(agents: int) -> None:
+    if agents > MAX_AGENTS:
+        cause = f"{agents:,} agents are past the limit of {MAX_AGENTS:,}"
+        raise InputError(cause, hint="Choose a part with `network.count`.", key=("network",))
+
+
+def _check_members(protocol: Protocol[Any], members: Sequence[Member]) -> None:
+    _refuse_crowd(len(members))
+    seen = set()
+    for member in members:
+        if member.id in seen:
+            raise InputError(
+                f"two agents would be called {member.id!r}", hint="Rename the node.", key=("network",)
+            )
+        if member.program not in protocol.agents:
+            raise TypeError(f"{member.program.__name__} is missing from {type(protocol).__name__}.agents")
+        seen.add(member.id)
+
+
+def check_faults(protocol: Protocol[Any], members: Sequence[Member], faults: Sequence[AnyFault]) -> None:
+    targets = Targets(protocol, members)
+    for number, fault in enumerate(faults):
+        targets.check(fault, ("faults", number))
+        if isinstance(fault, Move):
+            agents = targets.of(fault, number, {}) or ()
+            try:
+                relocated(protocol, destinations(protocol, fault, agents)).members()
+            except InputError as error:
+                cause = f"after this move, {error.cause}"
+                raise InputError(cause, hint="Move the node less far.", key=("faults", number)) from None

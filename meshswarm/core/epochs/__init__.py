@@ -1,0 +1,1 @@
+"""Rounds that one leader counts, begun anew whenever the swarm changes."""

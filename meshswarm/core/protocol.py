@@ -1,0 +1,126 @@
+"""What a protocol gives the coordinator. Its methods see the whole network; no agent ever calls them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, Literal, TypeVar
+
+from meshswarm.core.agent import Agent
+from meshswarm.core.messages import Busy, Goodbye, Message, Request, handlers_of, kind_of, type_argument
+from meshswarm.core.referee import Referee
+from meshswarm.core.world import World
+from meshswarm.schema import Schema
+
+S = TypeVar("S", bound=Schema)
+Allocation = dict[str, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Member:
+    """One agent of a swarm."""
+
+    id: str
+    program: type[Agent[Any]]
+    brief: object = None
+    hears: Sequence[str] | None = ()
+    """The radios it senses, or `None` for all. Hearing is made mutual."""
+    roles: Sequence[str] = ()
+    """Names that faults can aim at, such as `base`."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The central answer. A `bound` may have no allocation."""
+
+    value: float
+    kind: Literal["exact", "bound", "best-found"]
+    allocation: Allocation = field(default_factory=dict)
+    metrics: dict[str, Any] = field(default_factory=dict)
+    extra: dict[str, Any] = field(default_factory=dict)
+    """More keys for the top level of the answer, such as `schedule`."""
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Promises:
+    """The faults a protocol survives, which are those that `meshswarm hunt` draws from.
+
+    Every protocol is taken to survive message faults, pauses, clock drift, and partitions that heal.
+    """
+
+    restarts: bool = True
+    """Any agent may crash and return."""
+    moves: bool = True
+    essential: Sequence[str] = ()
+    """Agents that must be there at the end. Others may crash for good, leave, or join late."""
+    may_lose: int = 0
+    """How many agents may be gone for good."""
+
+
+class Protocol(ABC, Generic[S]):
+    """Subclass `Protocol[Settings]`, where `Settings` holds the keys under `protocol:` in a scenario."""
+
+    name: ClassVar[str]
+    agents: ClassVar[Sequence[type[Agent[Any]]]]
+    """The only classes that a host will run for this protocol."""
+    objective: ClassVar[str] = "value"
+    unit: ClassVar[str] = ""
+    maximise: ClassVar[bool] = True
+
+    def __init__(self, settings: S, world: World) -> None:
+        self.world = world
+        self.network = world.network
+        self.settings = self.resolve(settings)
+
+    def resolve(self, settings: S) -> S:
+        """Check the settings against the network, and fill in the defaults that depend on it.
+
+        The result is stored with the run, and is given again with the new network when a node moves, so
+        it must be valid settings that name no file. Raise `InputError` with a key for what cannot work.
+        """
+        return settings
+
+    @abstractmethod
+    def members(self) -> list[Member]:
+        """The agents and their briefs. A brief holds only what that agent could know by itself."""
+
+    def solve(self, absent: frozenset[str] = frozenset()) -> Solution | None:
+        """The best known answer for the network without the `absent` agents, if there is a solver."""
+        return None
+
+    def referee(self) -> Referee[Any]:
+        return Referee(self)
+
+    def promises(self) -> Promises:
+        return Promises()
+
+    def gap(self, value: float, best: float) -> float:
+        """The share of the best known answer that `value` missed."""
+        missed = best - value if self.maximise else value - best
+        return missed / abs(best) if best else float(missed > 0)
+
+    def export(self, allocation: Allocation) -> Allocation:
+        """An allocation in the units that an operator would type in."""
+        return allocation
+
+    @classmethod
+    def settings_type(cls) -> type[S]:
+        found = type_argument(cls, Protocol)
+        return Schema if found is Any else found  # type: ignore[return-value]
+
+    @classmethod
+    def messages(cls) -> dict[str, type[Message]]:
+        """Every message that its agents handle or get as an answer, by kind."""
+        found: list[type[Message]] = [Busy, Goodbye]
+        for owner in (owner for agent in cls.agents for owner in (agent, *agent.parts)):
+            for message in handlers_of(owner).values():
+                found += (
+                    [message, type_argument(message, Request)] if issubclass(message, Request) else [message]
+                )
+        return {kind_of(message): message for message in found}
+
+    @classmethod
+    def passing_roles(cls) -> list[str]:
+        """The roles that agents take during a run."""
+        owners = (owner for agent in cls.agents for owner in (agent, *agent.parts))
+        return [role for owner in owners for role in getattr(owner, "roles", ())]

@@ -1,0 +1,162 @@
+"""Judges a run from its journal and the topology, one record at a time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, TypeVar
+
+from meshswarm.broker.records import Record
+from meshswarm.core.scene import Scene
+from meshswarm.core.world import HasWorld
+
+P = TypeVar("P", bound=HasWorld)
+
+MESSAGE_FAULTS = ("loss", "delay", "duplicate", "corrupt")
+_BLOCKING = ("partition", "outage", "restart-broker", "disconnect")
+
+
+@dataclass
+class Outcome:
+    allocation: dict[str, dict[str, Any]] = field(default_factory=dict)
+    metrics: dict[str, Any] = field(default_factory=dict)
+    extra: dict[str, Any] = field(default_factory=dict)
+    """More keys for the top level of the result, such as `schedule`."""
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Failure:
+    detail: str
+    t: float
+    step: int
+    count: int = 1
+
+
+class Referee(Generic[P]):
+    """A note of kind `range-set` goes to the method `note_range_set(self, agent, **data)`, if there is one.
+
+    Recompute what you check: a note may say what an agent decided, but never how well it did. Keep state that
+    grows with the network, not with the length of the run.
+    """
+
+    checks: ClassVar[Mapping[str, str]] = {}
+    """What must hold all the time, by name."""
+    final_checks: ClassVar[Mapping[str, str]] = {}
+    """What must hold at the end. They are `unknown` if the run did not finish."""
+
+    def __init__(self, protocol: P) -> None:
+        self.protocol = protocol
+        """Replaced, before `on_move`, by one for the new positions."""
+        self.now = 0.0
+        self.step = 0
+        self.down: set[str] = set()
+        """Agents that have crashed, left, or not joined yet."""
+        self.paused: set[str] = set()
+        self.faults: dict[int, Record] = {}
+        """The faults in force, by number."""
+        self.disturbances = 0
+        """Grows whenever a fault other than a message fault starts, ends or hits an agent."""
+        self._disturbed_at: float | None = None
+        self.records_lost = False
+        """True once a host has died, and may have taken its last records with it."""
+        self.failures: dict[str, Failure] = {}
+        self.setup()
+
+    # What a protocol writes.
+
+    def setup(self) -> None:
+        """Create the referee's state."""
+
+    def on_send(self, record: Record) -> None:
+        """An agent sent a message."""
+
+    def on_air(self, agent: str, emission: dict[str, Any] | None) -> None:
+        """A radio changed its emission, or fell silent."""
+
+    def on_life(self, agent: str, event: str) -> None:
+        """An agent started, crashed, left, paused, resumed, rested or woke. `down` is already up to date."""
+
+    def on_role(self, agent: str, role: str, data: dict[str, Any]) -> None:
+        """An agent took a role."""
+
+    def on_move(self) -> None:
+        """A node moved."""
+
+    def value(self) -> float | None:
+        """The objective at this moment. It is asked for often."""
+        return None
+
+    def scene(self) -> Scene:
+        return Scene()
+
+    def conclude(self) -> Outcome:
+        """Make the final checks and report. It is also called for a run that ended early."""
+        return Outcome()
+
+    # What a protocol calls.
+
+    @property
+    def unsettled(self) -> bool:
+        """Whether an agent may still act on how things were before a fault, so that a check should hold off."""
+        if self._disturbed_at is None:
+            return False
+        blocked = self.paused or any(fault.kind in _BLOCKING for fault in self.faults.values())
+        return bool(blocked) or self.now < self._disturbed_at + self.protocol.world.timing.timeout
+
+    def fail(self, check: str, detail: str) -> None:
+        """Name the agents in `detail`. The step and the time are added, and the first failure is kept."""
+        if check not in self.checks and check not in self.final_checks:
+            raise KeyError(f"{type(self).__name__} does not declare the check {check!r}")
+        if earlier := self.failures.get(check):
+            earlier.count += 1
+        else:
+            self.failures[check] = Failure(detail, self.now, self.step)
+
+    # What the coordinator calls.
+
+    def observe(self, record: Record) -> None:
+        self.now = record.t
+        match record.type:
+            case "send":
+                self.on_send(record)
+            case "note":
+                if method := getattr(self, f"note_{record.kind.replace('-', '_')}", None):
+                    method(record.agent, **record.data)
+            case "step":
+                self.step = max(self.step, record.data["step"])
+            case "air":
+                if record.agent not in self.down:
+                    self.on_air(record.agent, record.data)
+            case "role":
+                self.on_role(record.agent, record.kind, record.data)
+            case "life":
+                self._live(record)
+            case "fault" | "heal":
+                if record.kind not in MESSAGE_FAULTS:
+                    self.disturb()
+                if record.type == "fault":
+                    self.faults[record.data["fault"]] = record
+                else:
+                    self.faults.pop(record.data["fault"], None)
+            case "gap":
+                self.records_lost = True
+
+    def disturb(self) -> None:
+        self.disturbances += 1
+        self._disturbed_at = self.now
+
+    def _live(self, record: Record) -> None:
+        agent, event = record.agent, record.kind
+        if event in ("crash", "leave", "absent", "error"):
+            self.down.add(agent)
+            self.paused.discard(agent)
+            self.on_air(agent, None)
+        elif event == "start":
+            self.down.discard(agent)
+        elif event == "pause":
+            self.paused.add(agent)
+        elif event == "resume":
+            self.paused.discard(agent)
+        first_start = event == "start" and not record.data["incarnation"]
+        if not first_start and event not in ("rest", "wake", "halt"):
+            self.disturb()
+        self.on_life(agent, event)

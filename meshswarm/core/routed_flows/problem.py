@@ -1,0 +1,132 @@
+"""What both protocols make of a scenario: flows with paths, the links that they use, and a link model."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+from meshswarm.core.protocol import Protocol
+from meshswarm.core.routed_flows.settings import MeshSettings
+from meshswarm.errors import InputError
+from meshswarm.network.flows import FlowSpec, RandomFlows
+
+if TYPE_CHECKING:
+    from meshswarm.solvers.links import Flags, LinkModel
+
+S = TypeVar("S", bound=MeshSettings)
+F = TypeVar("F", bound=FlowSpec)
+Hop = tuple[str, str]
+
+_WIFI_POWER_MW = 100.0
+_WIFI_BANDWIDTH_MHZ = 20.0
+_GUARD = 0.5
+
+
+def link_name(link: Hop) -> str:
+    return "->".join(link)
+
+
+class MeshProtocol(Protocol[S]):
+    """`resolve_mesh` sets `paths`, by flow, and `links`, in order of first use."""
+
+    paper_power_mw: ClassVar[float]
+    paper_bandwidth_mhz: ClassVar[float]
+    usually_served: ClassVar[int]
+    uplink: ClassVar[bool]
+
+    paths: dict[str, tuple[str, ...]]
+    links: list[Hop]
+
+    def resolve_mesh(
+        self, settings: S, specs: Sequence[F] | RandomFlows | None, flow_type: type[F]
+    ) -> tuple[S, list[F]]:
+        """Paths are stored, so a flow keeps its route when a node moves."""
+        from meshswarm.core.routed_flows.gains import measured_gains
+        from meshswarm.core.routed_flows.paths import route
+
+        network, wifi = self.network, self.world.radio.wifi
+        for position, node in enumerate(settings.multi_receivers):
+            network.require(node, ("protocol", "multi_receivers", position))
+        power = settings.power_mw or (_WIFI_POWER_MW if wifi else self.paper_power_mw)
+        bandwidth = settings.bandwidth_mhz or (_WIFI_BANDWIDTH_MHZ if wifi else self.paper_bandwidth_mhz)
+        gains, served = measured_gains(settings, self.world), settings.served or self.usually_served
+        routing = route(specs, settings, self.world, gains, power_mw=power, served=served, uplink=self.uplink)
+        self.paths = {flow.id: flow.path for flow in routing.flows}
+        self.links = list(dict.fromkeys(hop for path in self.paths.values() for hop in pairwise(path)))
+        derived: dict[str, Any] = {
+            "power_mw": power,
+            "bandwidth_mhz": bandwidth,
+            "range": routing.range,
+            "base": routing.base,
+            "gains": gains,
+            "gains_file": None,
+            "gains_unit": "ratio",
+        }
+        if settings.clashes == "range" and settings.interference_range is None:
+            # Rounded up, so that the longest hop is surely within it.
+            longest = max(network.distance(*link) for link in self.links)
+            derived["interference_range"] = float(f"{longest * 1.001:.4g}") or 1.0
+        if settings.clashes == "protocol" and settings.guard is None:
+            derived["guard"] = _GUARD
+        given = (
+            specs if isinstance(specs, Sequence) else [flow_type(path=list(p)) for p in self.paths.values()]
+        )
+        flows = [
+            spec.model_copy(update={"id": name, "path": list(path), "source": None, "destination": None})
+            for spec, (name, path) in zip(given, self.paths.items(), strict=True)
+        ]
+        return settings.model_copy(update=derived), flows
+
+    @cached_property
+    def routes(self) -> list[tuple[int, ...]]:
+        """Each flow's links, by their place in `links`."""
+        numbers = {link: number for number, link in enumerate(self.links)}
+        return [tuple(numbers[hop] for hop in pairwise(path)) for path in self.paths.values()]
+
+    def link_model(self, settings: S) -> "LinkModel":
+        import numpy as np
+
+        from meshswarm.solvers.links import link_model
+
+        assert settings.power_mw and settings.bandwidth_mhz
+        radio, (nodes, pairs) = self.world.radio, self._numbered()
+        try:
+            clashes = self.clashes(settings)
+            if settings.gains is None:
+                x, y = np.array([self.network.points[self.network.index[node]] for node in nodes]).T
+                distances = np.maximum(np.hypot(x[:, None] - x, y[:, None] - y), radio.min_distance)
+                gains = radio.unit_gain * distances**-radio.exponent
+            else:
+                rows = (settings.gains.get(node, {}) for node in nodes)
+                gains = np.array([[row.get(other, 0.0) for other in nodes] for row in rows])
+            return link_model(
+                gains,
+                pairs,
+                noise=radio.noise_mw,
+                power=settings.power_mw,
+                bandwidth=settings.bandwidth_mhz,
+                clashes=clashes,
+                names=nodes,
+            )
+        except InputError as error:
+            error.key = ("protocol", "flows")
+            raise
+
+    def clashes(self, settings: S) -> "Flags":
+        from meshswarm.solvers.links import node_clashes, protocol_clashes, range_clashes
+
+        nodes, pairs = self._numbered()
+        positions = [self.network.points[self.network.index[node]] for node in nodes]
+        if settings.interference_range is not None:
+            return range_clashes(positions, pairs, settings.interference_range)
+        if settings.guard is not None:
+            return protocol_clashes(positions, pairs, settings.guard)
+        several = [number for number, node in enumerate(nodes) if node in settings.multi_receivers]
+        return node_clashes(pairs, exclusive=settings.exclusive, multi_receivers=several)
+
+    def _numbered(self) -> tuple[list[str], list[tuple[int, int]]]:
+        """The nodes that the links touch, and the links as places in that list."""
+        numbers: dict[str, int] = {}
+        for node in (node for link in self.links for node in link):
+            numbers.setdefault(node, len(numbers))
+        return list(numbers), [(numbers[sender], numbers[receiver]) for sender, receiver in self.links]

@@ -1,0 +1,220 @@
+"""Requests and answers between agents: repeats, time-outs, and each message handled at most once."""
+
+import asyncio
+from collections.abc import Callable, Coroutine, Sequence
+from types import CoroutineType
+from typing import Any
+
+from meshswarm.broker.envelope import LIFE, Envelope, Mark, pack, unpack
+from meshswarm.core.messages import (
+    Busy,
+    Goodbye,
+    Message,
+    Request,
+    decoder_of,
+    handlers_of,
+    kind_of,
+    type_argument,
+)
+from meshswarm.core.runtime.port import Port
+from meshswarm.core.runtime.scheduler import Timer, Wait
+
+_WINDOW = 2048
+_WINDOW_MASK = (1 << _WINDOW) - 1
+_KEPT_ANSWERS = 1024
+_Answer = tuple[str, bytes]
+_BUSY: _Answer = (kind_of(Busy), pack(Busy()))
+
+
+class _Peer:
+    """Which of one sender's recent messages were seen, and the answers it may still ask for again."""
+
+    __slots__ = ("answers", "floor", "newest", "seen")
+
+    def __init__(self) -> None:
+        self.newest = self.seen = self.floor = 0
+        self.answers: dict[int, _Answer] = {}
+
+    def first_sight(self, seq: int) -> bool:
+        ahead = seq - self.newest
+        if ahead > 0:
+            self.seen = (self.seen << ahead & _WINDOW_MASK | 1) if ahead < _WINDOW else 1
+            self.newest = seq
+            return True
+        if -ahead >= _WINDOW or self.seen >> -ahead & 1:
+            return False
+        self.seen |= 1 << -ahead
+        return True
+
+    def forget_below(self, floor: int) -> None:
+        """The sender has closed all its requests below `floor`."""
+        if floor > self.floor:
+            self.floor = floor
+            for ask in list(self.answers):
+                if ask < floor:
+                    del self.answers[ask]
+        if len(self.answers) >= _KEPT_ANSWERS:
+            self.forget_below(min(self.answers) + 1)
+
+
+class _Ask:
+    """An open request. `silent` holds, for each peer not yet heard, the repeats since its last sign of life."""
+
+    __slots__ = ("answers", "decoder", "done", "enough", "kind", "silent", "timer")
+
+    def __init__(self, peers: Sequence[str], answer: Any, enough: int, done: "asyncio.Future[None]") -> None:
+        self.silent = dict.fromkeys(peers, 0)
+        self.answers: dict[str, Any] = {}
+        self.kind, self.decoder = kind_of(answer), decoder_of(answer)
+        self.enough = enough
+        self.done = done
+        self.timer: Timer | None = None
+
+    def review(self) -> None:
+        if (not self.silent or len(self.answers) >= self.enough) and not self.done.done():
+            self.done.set_result(None)
+
+
+class Exchange:
+    def __init__(self, port: Port) -> None:
+        self._goodbyes: dict[str, tuple[int, float]] = {}
+        self._port = port
+        self._tally = port.services.recorder.tally
+        self._recovery = port.services.setup.recovery
+        self._timing = port.services.setup.timing
+        self._handlers: dict[str, tuple[Any, Callable[[str, Any], Any]]] = {}
+        self._peers: dict[str, _Peer] = {}
+        self._asks: dict[int, _Ask] = {}
+        self._last_ask = port.assignment.incarnation * LIFE
+        self._handlers[kind_of(Goodbye)] = (decoder_of(Goodbye), self._on_goodbye)
+        port.on_envelope = self._receive
+
+    def listen(self, owner: object) -> None:
+        for name, message_type in handlers_of(type(owner)).items():
+            if (kind := kind_of(message_type)) in self._handlers:
+                raise TypeError(f"{type(owner).__name__}.{name} is a second handler of {kind!r}")
+            self._handlers[kind] = (decoder_of(message_type), getattr(owner, name))
+
+    def send(self, to: Sequence[str] | None, message: Message, after: tuple[Mark, ...] = ()) -> None:
+        self._port.send(to, kind_of(type(message)), pack(message), after=after)
+
+    def say_goodbye(self) -> None:
+        self.send(list(self._peers), Goodbye())
+
+    def has_left(self, peer: str) -> bool:
+        """A goodbye holds for one time-out, or until a sign of a later life: the peer may return unannounced."""
+        if peer not in self._goodbyes:
+            return False
+        life, said_at = self._goodbyes[peer]
+        wave = self._port.air.waves.get(peer)
+        newest = max(self._peers[peer].newest, wave.version if wave else 0)
+        return newest // LIFE == life and self._port.scheduler.now() < said_at + self._timing.timeout
+
+    async def ask(
+        self,
+        peers: Sequence[str],
+        request: Request[Any],
+        *,
+        broadcast: bool,
+        enough: int | None,
+        timeout: float | None,
+        after: tuple[Mark, ...],
+    ) -> dict[str, Any]:
+        port, retry = self._port, self._timing.retry
+        present = [peer for peer in peers if not self.has_left(peer)] if self._goodbyes else peers
+        if not present or enough == 0:
+            return {}
+        self._last_ask = number = self._last_ask + 1
+        answer_type = type_argument(type(request), Request)
+        ask = _Ask(present, answer_type, enough or len(present), port.scheduler.loop.create_future())
+        self._asks[number] = ask
+        kind, body = kind_of(type(request)), pack(request)
+        # Counting repeats, not seconds, keeps a pause of this agent from looking like its peers' silence.
+        tries = (self._timing.timeout if timeout is None else timeout) / retry
+
+        def repeat() -> None:
+            ask.silent = {peer: count + 1 for peer, count in ask.silent.items() if count + 1 < tries}
+            wait.whom = ask.silent
+            ask.review()
+            if not ask.done.done():
+                port.send(list(ask.silent), kind, body, number, next(iter(self._asks)), after, repeat=True)
+                ask.timer = port.scheduler.call_later(retry, repeat)
+
+        wait = Wait(ask.done, f"an answer to its {kind}", ask.silent)
+        try:
+            port.send(None if broadcast else present, kind, body, number, next(iter(self._asks)), after)
+            if self._recovery:
+                ask.timer = port.scheduler.call_later(retry, repeat)
+            await port.scheduler.wait(wait)
+        finally:
+            del self._asks[number]
+            if ask.timer:
+                ask.timer.cancel()
+        return {peer: ask.answers[peer] for peer in present if peer in ask.answers}
+
+    def _receive(self, envelope: Envelope) -> None:
+        sender = envelope.sender
+        if (peer := self._peers.get(sender)) is None:
+            peer = self._peers[sender] = _Peer()
+        self._tally.delivered += 1
+        if self._recovery and not peer.first_sight(envelope.seq):
+            self._tally.ignored += 1
+            return
+        if envelope.ask < 0:
+            self._take_answer(envelope)
+        elif (entry := self._handlers.get(envelope.kind)) is None:
+            self._tally.ignored += 1
+        elif envelope.ask and self._recovery and self._answered_before(peer, envelope):
+            pass
+        elif (message := unpack(envelope.body, entry[0])) is None:
+            self._tally.rejected += 1
+        elif isinstance(answer := entry[1](sender, message), CoroutineType):
+            if envelope.ask and self._recovery:
+                peer.answers[envelope.ask] = _BUSY
+            task = self._port.scheduler.spawn(self._answer_later(peer, envelope, answer))
+            task.add_done_callback(lambda _: answer.close())  # it may be cancelled before it starts
+        elif envelope.ask:
+            self._answer(peer, envelope, answer)
+
+    def _answered_before(self, peer: _Peer, envelope: Envelope) -> bool:
+        peer.forget_below(envelope.floor)
+        if answer := peer.answers.get(envelope.ask):
+            self._port.send((envelope.sender,), *answer, -envelope.ask, repeat=True)
+        return answer is not None or envelope.ask < peer.floor
+
+    async def _answer_later(self, peer: _Peer, envelope: Envelope, work: Coroutine[Any, Any, Any]) -> None:
+        answer = await work
+        if envelope.ask:
+            self._answer(peer, envelope, answer)
+
+    def _answer(self, peer: _Peer, envelope: Envelope, answer: Message | None) -> None:
+        if answer is None:
+            peer.answers.pop(envelope.ask, None)
+            return
+        # If the request woke this agent, the journal must say so before the asker can rest.
+        self._port.scheduler.review()
+        kind, body = kind_of(type(answer)), pack(answer)
+        if self._recovery:
+            peer.answers[envelope.ask] = (kind, body)
+        self._port.send((envelope.sender,), kind, body, -envelope.ask)
+
+    def _take_answer(self, envelope: Envelope) -> None:
+        ask = self._asks.get(-envelope.ask)
+        if ask is None or envelope.sender not in ask.silent:
+            self._tally.ignored += 1
+        elif envelope.kind == _BUSY[0]:
+            ask.silent[envelope.sender] = -1
+        elif envelope.kind != ask.kind or (answer := unpack(envelope.body, ask.decoder)) is None:
+            self._tally.rejected += 1
+        else:
+            del ask.silent[envelope.sender]
+            ask.answers[envelope.sender] = answer
+            ask.review()
+
+    def _on_goodbye(self, sender: str, _: Goodbye) -> None:
+        if self._recovery:
+            self._goodbyes[sender] = (self._peers[sender].newest // LIFE, self._port.scheduler.now())
+        if self.has_left(sender):
+            for ask in self._asks.values():
+                ask.silent.pop(sender, None)
+                ask.review()

@@ -1,0 +1,187 @@
+"""One agent's connection: what arrives is checked, impaired and held for the air before the agent sees it."""
+
+from collections.abc import Callable, Sequence
+
+from msgspec import Raw
+
+from meshswarm.broker.control import Assignment
+from meshswarm.broker.envelope import ENVELOPES, LIFE, MAX_PAYLOAD, WAVES, Envelope, Mark, Wave
+from meshswarm.broker.impairments import corrupt
+from meshswarm.broker.link import Link
+from meshswarm.broker.records import Record
+from meshswarm.core.runtime.air import Air
+from meshswarm.core.runtime.scheduler import MAX_QUEUED, Scheduler
+from meshswarm.core.runtime.services import HostServices
+
+_LARGEST_CLOCK_LEAD = 60.0
+_AIR_PATIENCE = 0.5
+
+
+class Port:
+    link: Link
+
+    def __init__(self, services: HostServices, assignment: Assignment) -> None:
+        self.id = assignment.id
+        self.services = services
+        self.assignment = assignment
+        self.storage = dict(assignment.storage)
+        self.scheduler = Scheduler(self.id, services.clock, services.recorder)
+        self.air = Air(services, assignment, self._publish)
+        self.on_envelope: Callable[[Envelope], None] = lambda envelope: None
+        self.on_wave: Callable[[Wave], None] = lambda wave: None
+        self.on_retune: Callable[[], None] = lambda: None
+        self._seq = assignment.incarnation * LIFE
+        self._tally = services.recorder.tally
+        self._delayed = 0
+        self._ahead_of_air: list[Envelope] = []
+        self._asking_air = self._begun = self._held = False
+
+    @property
+    def topics(self) -> list[str]:
+        return [self.services.topics.inbox(self.id), self.services.topics.everyone, *self.air.topics]
+
+    def begin(self) -> None:
+        self._begun = True
+        if self.assignment.incarnation:
+            self.air.hello()
+        self.hold(self._held)
+
+    def hold(self, held: bool) -> None:
+        self._held = held
+        if held:
+            self.scheduler.paused = True
+        elif self._begun:
+            self.scheduler.resume()
+
+    def close(self) -> None:
+        self.scheduler.kill()
+        self.link.close()
+
+    def event(self, type_: str, kind: str = "", data: object = None) -> None:
+        if self.scheduler.alive:
+            self.services.recorder.event(type_, self.id, kind, data)
+
+    def send(
+        self,
+        to: Sequence[str] | None,
+        kind: str,
+        body: bytes,
+        ask: int = 0,
+        floor: int = 0,
+        after: tuple[Mark, ...] = (),
+        repeat: bool = False,
+    ) -> None:
+        if not self.scheduler.alive or (to is not None and not to):
+            return
+        services, raw = self.services, Raw(body)
+        self._seq += 1
+        now = services.clock.now()
+        envelope = Envelope(now, self.id, self._seq, None, kind, raw, ask, floor, self.air.own_mark + after)
+        for receiver in to or (None,):
+            envelope.to = receiver
+            payload = services.framer.seal(envelope)
+            if len(payload) > MAX_PAYLOAD:
+                raise ValueError(f"a {kind} of {len(payload):,} bytes is past the limit of {MAX_PAYLOAD:,}")
+            if not self.link.publish(
+                services.topics.everyone if receiver is None else services.topics.inbox(receiver), payload
+            ):
+                self._tally.overflowed += 1
+        receivers = None if to is None else tuple(to)
+        services.recorder.add(
+            Record(now, "send", self.id, kind, raw, receivers, self._seq, len(payload), ask, repeat)  # type: ignore[arg-type]
+        )
+
+    def receive(self, topic: str, payload: bytes) -> None:
+        services = self.services
+        if topic.startswith(services.topics.air_prefix):
+            self._receive_wave(payload)
+            return
+        envelope = services.framer.open(payload, ENVELOPES)
+        if envelope is None or envelope.sender not in services.known or envelope.to not in (None, self.id):
+            self._tally.rejected += 1
+        elif envelope.to is not None or envelope.sender != self.id:
+            if not services.clock.virtual:
+                self._witness(envelope.t)
+            if services.impairments.active:
+                self._impair(envelope, payload)
+            else:
+                self._arrive(envelope)
+
+    def _witness(self, t: float) -> None:
+        if t < self.services.clock.now() + _LARGEST_CLOCK_LEAD:
+            self.services.clock.witness(t)
+
+    def _impair(self, envelope: Envelope, payload: bytes) -> None:
+        services, echoes, lateness = self.services, [0.0], 0.0
+        damaged = False
+        for effect in services.impairments.effects(envelope, self.id):
+            details = {"from": envelope.sender, "effect": effect.name, "fault": effect.fault}
+            if effect.seconds:
+                details["seconds"] = effect.seconds
+            if effect.name == "delayed":
+                lateness += effect.seconds
+            elif effect.name == "duplicated":
+                echoes.append(effect.seconds)
+            else:
+                # A corrupted frame meets the same checksum as any other.
+                damaged |= effect.name == "dropped" or not services.framer.open(
+                    corrupt(payload, envelope.seq), ENVELOPES
+                )
+            services.recorder.add(
+                Record(services.clock.now(), "hit", self.id, envelope.kind, details, seq=envelope.seq)
+            )
+        for delay in () if damaged else [lateness + echo for echo in echoes]:
+            if not delay:
+                self._arrive(envelope)
+            elif self._delayed >= MAX_QUEUED:
+                self._tally.overflowed += 1
+            else:
+                self._delayed += 1
+                self.scheduler.loop.call_later(delay, self._arrive_late, envelope)
+
+    def _arrive_late(self, envelope: Envelope) -> None:
+        self._delayed -= 1
+        self._arrive(envelope)
+
+    def _arrive(self, envelope: Envelope) -> None:
+        if self.scheduler.full or len(self._ahead_of_air) >= MAX_QUEUED:
+            self._tally.overflowed += 1
+        elif not envelope.air or self.air.has_seen(envelope.air):
+            self.scheduler.dispatch(self._deliver, envelope)
+        else:
+            self._ahead_of_air.append(envelope)
+            if not self._asking_air:
+                self._asking_air = True
+                self.scheduler.loop.call_later(_AIR_PATIENCE, self._ask_air, envelope)
+
+    def _ask_air(self, oldest: Envelope) -> None:
+        self._asking_air = bool(self._ahead_of_air) and self.scheduler.alive
+        if self._asking_air:
+            if self._ahead_of_air[0] is oldest:
+                self.air.hello()
+            self.scheduler.loop.call_later(_AIR_PATIENCE, self._ask_air, self._ahead_of_air[0])
+
+    def _receive_wave(self, payload: bytes) -> None:
+        wave = self.services.framer.open(payload, WAVES)
+        if wave is None:
+            self._tally.rejected += 1
+        elif self.air.receive(wave):
+            if not self.services.clock.virtual:
+                self._witness(wave.t)
+            self.scheduler.dispatch(self._sense, wave)
+            if self._ahead_of_air:
+                held, self._ahead_of_air = self._ahead_of_air, []
+                for envelope in held:
+                    self._arrive(envelope)
+
+    # What waits for the start is queued before the agent exists, so these look their receiver up late.
+
+    def _deliver(self, envelope: Envelope) -> None:
+        self.on_envelope(envelope)
+
+    def _sense(self, wave: Wave) -> None:
+        self.on_wave(wave)
+
+    def _publish(self, topic: str, payload: bytes) -> None:
+        if self.scheduler.alive and not self.link.publish(topic, payload):
+            self._tally.overflowed += 1

@@ -1,0 +1,72 @@
+"""What a host lends to each of its agents. None of it is protocol state."""
+
+import asyncio
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+from meshswarm.broker.channel import Channel
+from meshswarm.broker.clock import Clock
+from meshswarm.broker.control import Reached, Setup
+from meshswarm.broker.envelope import Framer
+from meshswarm.broker.impairments import Impairments
+from meshswarm.broker.topics import Topics
+from meshswarm.core.runtime.recorder import Recorder
+
+_CACHED_RESULTS = 8
+
+T = TypeVar("T")
+
+
+class HostServices:
+    def __init__(self, run: str, setup: Setup, clock: Clock, channel: Channel) -> None:
+        self.setup = setup
+        self.clock = clock
+        self.topics = Topics(run)
+        self.framer = Framer(run)
+        self.recorder = Recorder(channel, clock)
+        self.impairments = Impairments(setup.seed)
+        self.known = frozenset(setup.agents)
+        self._channel = channel
+        self._loop = asyncio.get_running_loop()
+        self._breakpoints = sorted(setup.breakpoints)
+        self._held: asyncio.Future[None] | None = None
+        self._results: OrderedDict[Hashable, asyncio.Future[Any]] = OrderedDict()
+
+    def breakpoint(self, step: int) -> "asyncio.Future[None] | None":
+        """If a fault is due by this step, a future that ends when the fault is in place."""
+        if not self._breakpoints or step < self._breakpoints[0]:
+            return None
+        if self._held is None:
+            self._held = self._loop.create_future()
+            self.recorder.flush()  # the fault may aim at a role that was only just taken
+            self._channel.send(Reached(self._breakpoints[0]))
+        return self._held
+
+    def release(self, step: int) -> None:
+        self._breakpoints = [later for later in self._breakpoints if later > step]
+        if held := self._held:
+            self._held = None
+            held.set_result(None)
+
+    def compute(
+        self, function: Callable[..., T], arguments: tuple[Any, ...], cache: bool
+    ) -> "asyncio.Future[T]":
+        key = (function, arguments)
+        if cache and key in self._results:
+            return self._results[key]
+        if self.clock.virtual:
+            result = self._loop.create_future()
+            result.set_result(function(*arguments))
+        else:
+            result = self._loop.run_in_executor(None, function, *arguments)
+            self.recorder.computing += 1
+            result.add_done_callback(self._computed)
+        if cache:
+            self._results[key] = result
+            if len(self._results) > _CACHED_RESULTS:
+                self._results.popitem(last=False)
+        return result
+
+    def _computed(self, _: object) -> None:
+        self.recorder.computing -= 1

@@ -1,0 +1,35 @@
+"""Does the runs that a sweep's folder still lacks."""
+
+from collections.abc import Callable
+from contextlib import closing
+
+from meshswarm.errors import EnvironmentFailure
+from meshswarm.experiments.sweep.design import Inputs
+from meshswarm.experiments.sweep.pool import in_processes, in_this_process
+from meshswarm.experiments.sweep.store import Store
+from meshswarm.tuning import core_count
+
+
+def complete(
+    store: Store,
+    inputs: Inputs,
+    *,
+    workers: int | None,
+    scheduler: str | None,
+    on_progress: Callable[[int], None],
+) -> None:
+    """`on_progress` gets the number of runs that are done. With no workers, runs are done in this process."""
+    jobs = (store.design.job(run, store.manifest.kept) for run in store.missing())
+    if scheduler is not None:
+        try:
+            from meshswarm.experiments.sweep.cluster import on_cluster
+        except ImportError:
+            hint = "Install it with: pip install distributed"
+            raise EnvironmentFailure(f"--scheduler needs Dask\n  {hint}") from None
+        outcomes = on_cluster(jobs, scheduler, inputs)
+    else:
+        outcomes = in_this_process(jobs) if workers == 0 else in_processes(jobs, workers or core_count())
+    with closing(outcomes):
+        for run, facts in outcomes:
+            store.add(run, facts)
+            on_progress(len(store.facts))

@@ -1,0 +1,62 @@
+"""The process that a launcher starts for one run. It skips the command line's imports, to start quickly.
+
+Usage: python -m meshswarm.host.process BROKER_URL RUN NAME [--tethered] [--patient] [PLUGIN_FILE...]
+
+A tethered host ends with its parent. A tethered or patient one waits for its broker: it may replace a dead host
+while a fault has the broker down.
+"""
+
+import asyncio
+import logging
+import os
+import sys
+import threading
+import time
+from pathlib import Path
+
+from meshswarm.broker.address import BrokerAddress
+from meshswarm.broker.mqtt import BrokerUnreachable, MqttConnector, run_on_real_time
+from meshswarm.errors import MeshswarmError
+from meshswarm.host.host import Host
+from meshswarm.registry import load_plugin
+from meshswarm.tuning import tune_process
+
+_FLAGS = frozenset({"--tethered", "--patient"})
+_BROKER_PATIENCE = 600.0
+
+
+def _exit_with_parent() -> None:
+    """The parent holds the other end of standard input, so even its SIGKILL ends this read."""
+    os.read(0, 1)
+    os._exit(0)
+
+
+async def _serve(url: str, run: str, name: str, wait: float) -> bool:
+    connector, deadline = MqttConnector(BrokerAddress.parse(url)), time.monotonic() + wait
+    while True:
+        try:
+            return await Host(connector, name, run).serve()
+        except BrokerUnreachable:
+            if time.monotonic() >= deadline:
+                raise
+            await asyncio.sleep(0.2)
+
+
+def main(url: str, run: str, name: str, *options: str) -> int:
+    tune_process()
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.INFO)
+    if "--tethered" in options:
+        threading.Thread(target=_exit_with_parent, daemon=True).start()
+    try:
+        for plugin in options:
+            if plugin not in _FLAGS:
+                load_plugin(Path(plugin))
+        wait = _BROKER_PATIENCE if _FLAGS.intersection(options) else 0.0
+        return 0 if run_on_real_time(_serve(url, run, name, wait)) else 1
+    except MeshswarmError as error:
+        logging.error("%s", error)
+        return error.exit_code
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
