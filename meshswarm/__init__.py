@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from meshswarm.core.radio import Radio as Radio
     from meshswarm.core.referee import Outcome as Outcome
     from meshswarm.core.referee import Referee as Referee
+    from meshswarm.core.referee import counted as counted
     from meshswarm.core.scene import Bar as Bar
     from meshswarm.core.scene import Glyph as Glyph
     from meshswarm.core.scene import Line as Line
@@ -46,7 +47,7 @@ _MODULES = {
     "core.messages": ("Ack", "Data", "Message", "Request", "handler"),
     "core.protocol": ("Member", "Promises", "Protocol", "Solution"),
     "core.radio": ("Radio",),
-    "core.referee": ("Outcome", "Referee"),
+    "core.referee": ("Outcome", "Referee", "counted"),
     "core.scene": ("Bar", "Glyph", "Line", "Scene"),
     "core.turns": ("TokenReferee", "Turn", "Turns"),
     "api.runs": ("run", "run_async", "solve"),

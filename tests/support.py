@@ -33,7 +33,7 @@ def mqtt(scenario, *, best=False, **options):
 
 
 def assert_passed(result):
-    assert result.passed, [check for check in result.checks if check.verdict != "pass"]
+    assert result.passed, [check for check in result.checks if check.spoils_verdict]
     return result
 
 

@@ -127,6 +127,8 @@ class Lifecycle:
                 return Ending("stalled", "an agent failed")
             if self._finished():
                 return Ending("finished")
+            if monitor.referee.endless:
+                return Ending("stalled", monitor.referee.endless)
             if limit is not None and clock.now() > limit:
                 return Ending("stalled", f"it ran past its limit of {limit:g} s")
             if monitor.progress != progress or not monitor.awake or self._excused():

@@ -160,7 +160,7 @@ class _Run:
         return count
 
     def _header(self) -> dict[str, Any]:
-        plan, protocol = self._plan, self._plan.protocol
+        plan, protocol, referee = self._plan, self._plan.protocol, self._monitor.referee
         return {
             "format": JOURNAL_FORMAT,
             "scenario": plan.name,
@@ -173,7 +173,9 @@ class _Run:
             "length_unit": "m" if protocol.network.geographic or protocol.world.radio.wifi else "",
             "nodes": {node.id: [node.x, node.y] for node in protocol.network.nodes},
             "agents": {member.id: member.program.__name__ for member in plan.members},
-            "checks": {**self._monitor.referee.checks, **self._monitor.referee.final_checks},
+            "checks": {
+                name: str(meaning) for name, meaning in {**referee.checks, **referee.final_checks}.items()
+            },
         }
 
     def _solve(self, t: float) -> Solution | None:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from random import Random
 from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 from meshswarm.core.agent import Agent
@@ -102,6 +103,14 @@ class Protocol(ABC, Generic[S]):
     def export(self, allocation: Allocation) -> Allocation:
         """An allocation in the units that an operator would type in."""
         return allocation
+
+    @classmethod
+    def variation(cls, draw: Random) -> dict[str, Any]:
+        """For `hunt --vary`: dotted scenario keys, as `--set` takes them, drawn at random.
+
+        Vary the settings, and set `network` to a small one. Without that key the hunt shrinks a generated one.
+        """
+        return {}
 
     @classmethod
     def settings_type(cls) -> type[S]:

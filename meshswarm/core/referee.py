@@ -1,6 +1,7 @@
 """Judges a run from its journal and the topology, one record at a time."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -12,6 +13,18 @@ P = TypeVar("P", bound=HasWorld)
 
 MESSAGE_FAULTS = ("loss", "delay", "duplicate", "corrupt")
 _BLOCKING = ("partition", "outage", "restart-broker", "disconnect")
+
+
+_MOST_RESTARTS = 20
+
+
+class Counted(str):
+    """The meaning of a check whose referee reports each time that it is applied."""
+
+
+def counted(checks: Mapping[str, str]) -> dict[str, str]:
+    """Mark checks as counted: one that `Referee.applied` never names ends as `unused`, not as `pass`."""
+    return {name: Counted(meaning) for name, meaning in checks.items()}
 
 
 @dataclass
@@ -28,7 +41,9 @@ class Failure:
     detail: str
     t: float
     step: int
+    agents: tuple[str, ...] = ()
     count: int = 1
+    last_t: float = 0.0
 
 
 class Referee(Generic[P]):
@@ -59,6 +74,11 @@ class Referee(Generic[P]):
         self.records_lost = False
         """True once a host has died, and may have taken its last records with it."""
         self.failures: dict[str, Failure] = {}
+        self.applications: Counter[str] = Counter()
+        self.endless = ""
+        """Why the run would never end, once that is known. The coordinator then stops it."""
+        self._restarts: Counter[tuple[str, str]] = Counter()
+        self._attempt_began = self._longest_attempt = 0
         self.setup()
 
     # What a protocol writes.
@@ -102,14 +122,42 @@ class Referee(Generic[P]):
         blocked = self.paused or any(fault.kind in _BLOCKING for fault in self.faults.values())
         return bool(blocked) or self.now < self._disturbed_at + self.protocol.world.timing.timeout
 
-    def fail(self, check: str, detail: str) -> None:
-        """Name the agents in `detail`. The step and the time are added, and the first failure is kept."""
+    def applied(self, check: str, times: int = 1) -> None:
+        """A check has had something to judge, whatever it found."""
+        if check not in self.applications:
+            self._require(check)
+        self.applications[check] += times
+
+    def fail(self, check: str, detail: str, agents: Iterable[str] = ()) -> None:
+        """The viewer highlights `agents`. The step and the time are added, and the first failure is kept."""
+        self._require(check)
+        if earlier := self.failures.get(check):
+            earlier.count, earlier.last_t = earlier.count + 1, self.now
+        else:
+            self.failures[check] = Failure(detail, self.now, self.step, tuple(agents), last_t=self.now)
+
+    def give_up(self, why: str) -> None:
+        """End the run as stalled: it has done more work than a correct one could, and may never stop."""
+        self.endless = self.endless or why
+
+    def restarted(self, agent: str, what: str) -> None:
+        """An agent threw work away and began `what`, such as "the game", again.
+
+        The run is given up after many attempts that got no more steps done than an earlier one.
+        """
+        attempt, self._attempt_began = self.step - self._attempt_began, self.step
+        if attempt > self._longest_attempt:
+            self._longest_attempt = attempt
+            self._restarts.clear()
+        self._restarts[agent, what] += 1
+        if self._restarts.total() >= _MOST_RESTARTS:
+            most = self._restarts.most_common(3)
+            who = ", ".join(f"{name} restarted {work} {count} times" for (name, work), count in most)
+            self.give_up(f"{who}, without getting further")
+
+    def _require(self, check: str) -> None:
         if check not in self.checks and check not in self.final_checks:
             raise KeyError(f"{type(self).__name__} does not declare the check {check!r}")
-        if earlier := self.failures.get(check):
-            earlier.count += 1
-        else:
-            self.failures[check] = Failure(detail, self.now, self.step)
 
     # What the coordinator calls.
 
@@ -143,6 +191,7 @@ class Referee(Generic[P]):
     def disturb(self) -> None:
         self.disturbances += 1
         self._disturbed_at = self.now
+        self._restarts.clear()
 
     def _live(self, record: Record) -> None:
         agent, event = record.agent, record.kind

@@ -101,8 +101,17 @@ def print_result(result: Result) -> None:
     if result.best:
         gap = "" if result.gap is None else f", gap {result.gap:.1%}"
         rows.append(("best known", f"{number(result.best.value, result.unit)} ({result.best.kind}){gap}"))
-    passed = [check.name for check in result.checks if check.verdict == "pass"]
-    rows.append(("checks", f"{len(passed)} of {len(result.checks)} passed: {', '.join(passed)}"))
+    passed = [
+        f"{check.name} ({check.applied:,}x)" if check.applied else check.name
+        for check in result.checks
+        if check.verdict == "pass"
+    ]
+    unused = [check.name for check in result.checks if check.verdict == "unused"]
+    rows.append(
+        ("checks", f"{len(passed)} of {len(result.checks) - len(unused)} passed: {', '.join(passed)}")
+    )
+    if unused:
+        rows.append(("unused", f"nothing to judge for {', '.join(unused)}"))
     rows += [
         ("failed", f"{check.name}: {check.detail}") for check in result.checks if check.verdict == "fail"
     ]

@@ -11,7 +11,7 @@ from meshswarm.coordinator.faults.targets import relocated
 from meshswarm.coordinator.results.journal import encode_records
 from meshswarm.coordinator.results.result import Check, Messages, Status
 from meshswarm.coordinator.scenario.plan import Plan
-from meshswarm.core.referee import Outcome
+from meshswarm.core.referee import Counted, Outcome
 
 SETTLING_TIMEOUTS = 3
 """How many time-outs a swarm gets to notice a fault."""
@@ -83,14 +83,29 @@ class Monitor:
         )
         for name, meaning in {**referee.checks, **referee.final_checks}.items():
             early = name in referee.final_checks and status != "finished"
+            applied = referee.applications.get(name, 0 if isinstance(meaning, Counted) else None)
             if failure := referee.failures.get(name):
                 more = f", and {failure.count - 1} more times" if failure.count > 1 else ""
                 detail = f"{failure.detail} (step {failure.step}, {failure.t:.3f} s{more})"
-                checks.append(Check(name, "fail", detail, failure.t, failure.step))
+                checks.append(
+                    Check(
+                        name,
+                        "fail",
+                        detail,
+                        failure.t,
+                        failure.step,
+                        applied and max(applied, failure.count),
+                        [*failure.agents],
+                    )
+                )
             elif early or doubt:
-                checks.append(Check(name, "unknown", "the run did not finish" if early else doubt))
+                checks.append(
+                    Check(name, "unknown", "the run did not finish" if early else doubt, applied=applied)
+                )
             else:
-                checks.append(Check(name, "pass", meaning))
+                checks.append(
+                    Check(name, "unused" if applied == 0 else "pass", str(meaning), applied=applied)
+                )
         return outcome, checks
 
     @property
@@ -148,7 +163,8 @@ class Monitor:
                 self._lines.append(Record(t, "value", data={"value": self.value, "step": referee.step}))
             for name, failure in list(referee.failures.items())[self._failures_told :]:
                 self._failures_told += 1
-                self._lines.append(Record(t, "check", kind=name, data={"detail": failure.detail}))
+                named = {"agents": failure.agents} if failure.agents else {}
+                self._lines.append(Record(t, "check", kind=name, data={"detail": failure.detail} | named))
             count = self._count + len(self._lines)
             if self._journal and (last or count >= self._next_scene or t >= self._scene[0] + 1):
                 self._draw(t, count)

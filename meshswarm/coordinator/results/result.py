@@ -17,13 +17,19 @@ Status = Literal["finished", "stalled", "interrupted"]
 
 
 class Check(Struct, omit_defaults=True):
-    """For a failure, `t` and `step` give its first moment."""
+    """For a failure, `t` and `step` give its first moment. `applied` is missing where the referee does not count."""
 
     name: str
-    verdict: Verdict
+    verdict: Literal["pass", "fail", "unknown", "unused"]
     detail: str
     t: float | None = None
     step: int | None = None
+    applied: int | None = None
+    agents: list[str] = []
+
+    @property
+    def spoils_verdict(self) -> bool:
+        return self.verdict in ("fail", "unknown")
 
 
 class Best(Struct):

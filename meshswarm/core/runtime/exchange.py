@@ -1,6 +1,7 @@
 """Requests and answers between agents: repeats, time-outs, and each message handled at most once."""
 
 import asyncio
+import math
 from collections.abc import Callable, Coroutine, Sequence
 from types import CoroutineType
 from typing import Any
@@ -22,6 +23,10 @@ from meshswarm.core.runtime.scheduler import Timer, Wait
 _WINDOW = 2048
 _WINDOW_MASK = (1 << _WINDOW) - 1
 _KEPT_ANSWERS = 1024
+_LEAST_ATTEMPTS = 48
+"""Unanswered copies of a request before its peer is given up. With 20, bursts of loss would pass for crashes."""
+_LAST_CALLS = 3
+_SHORTEST_WAIT_TO_INSIST = 8
 _Answer = tuple[str, bytes]
 _BUSY: _Answer = (kind_of(Busy), pack(Busy()))
 
@@ -131,13 +136,19 @@ class Exchange:
         kind, body = kind_of(type(request)), pack(request)
         # Counting repeats, not seconds, keeps a pause of this agent from looking like its peers' silence.
         tries = (self._timing.timeout if timeout is None else timeout) / retry
+        insist = _SHORTEST_WAIT_TO_INSIST <= tries < _LEAST_ATTEMPTS
+        extra_copies = math.ceil((_LEAST_ATTEMPTS - tries) / _LAST_CALLS) if insist else 0
 
         def repeat() -> None:
             ask.silent = {peer: count + 1 for peer, count in ask.silent.items() if count + 1 < tries}
             wait.whom = ask.silent
             ask.review()
             if not ask.done.done():
-                port.send(list(ask.silent), kind, body, number, next(iter(self._asks)), after, repeat=True)
+                floor = next(iter(self._asks))
+                port.send(list(ask.silent), kind, body, number, floor, after, repeat=True)
+                doubted = [peer for peer, count in ask.silent.items() if count + _LAST_CALLS >= tries]
+                for _ in range(extra_copies if doubted else 0):
+                    port.send(doubted, kind, body, number, floor, after, repeat=True)
                 ask.timer = port.scheduler.call_later(retry, repeat)
 
         wait = Wait(ask.done, f"an answer to its {kind}", ask.silent)

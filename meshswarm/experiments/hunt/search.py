@@ -135,6 +135,6 @@ def _run(plan: Plan) -> Result:
 
 
 def _first_failure(result: Result) -> Check | None:
-    bad = [check for check in result.checks if check.verdict != "pass"]
+    bad = [check for check in result.checks if check.spoils_verdict]
     # Of several, a failure says more than an unknown, and the referee's own trouble more than what follows it.
     return min(bad, key=lambda check: (check.verdict != "fail", check.name != "referee"), default=None)

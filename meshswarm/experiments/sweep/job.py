@@ -85,7 +85,7 @@ def _run(plan: Plan, best: bool) -> dict[str, Any]:
         result = execute(plan, Options("sim", solve=best))
     finally:
         logger.removeHandler(quiet)
-    bad = sorted((check for check in result.checks if check.verdict != "pass"), key=lambda c: c.verdict)
+    bad = sorted((check for check in result.checks if check.spoils_verdict), key=lambda c: c.verdict)
     problem = {"problem": f"{bad[0].name}: {bad[0].detail}"} if bad else {}
     return result.to_dict() | {"passed": result.passed} | problem
 

@@ -1,9 +1,9 @@
 // The checks. Each failure links to its moment.
 
 import { byId, fill, html, watcher } from "./dom.js";
-import { seconds } from "./format.js";
+import { counted, seconds } from "./format.js";
 
-const SIGNS = { fail: "✕", unknown: "?", pass: "✓", open: "○" };
+const SIGNS = { fail: "✕", unknown: "?", pass: "✓", unused: "–", open: "○" };
 const ORDER = Object.keys(SIGNS);
 
 export class Checks {
@@ -34,11 +34,11 @@ export class Checks {
     );
   }
 
-  #entry({ name, verdict, detail, t }) {
+  #entry({ name, verdict, detail, t, applied }) {
     const seek = () => this.#run.player.seek(t, (event) => event.type === "check" && event.kind === name);
     const sign = html("span", { class: `sign ${verdict}`, role: "img", "aria-label": verdict }, SIGNS[verdict]);
-    const meaning = html("p", {}, detail);
-    if (verdict === "pass" || verdict === "open") {
+    const meaning = html("p", {}, detail, applied == null ? "" : applied ? ` (applied ${counted(applied, "time")})` : " (it had nothing to judge)");
+    if (["pass", "unused", "open"].includes(verdict)) {
       return html("details", { "data-verdict": verdict }, html("summary", { title: detail }, sign, name), meaning);
     }
     const link = t !== undefined && html("button", { class: "link", click: seek }, `${name}, at ${seconds(t)}`);
