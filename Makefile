@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench generated clean
+.PHONY: demo test lint bench mutants generated clean
 
 demo: .venv/has-package
 	$(BIN)/meshswarm run netma
@@ -21,6 +21,10 @@ lint: .venv/has-lint
 BENCHMARKS ?= messaging
 bench: .venv/has-bench
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done
+
+# One family: make mutants FAMILIES=backhaul
+mutants: .venv/has-package
+	$(BIN)/python -m benchmarks.mutants $(FAMILIES)
 
 generated: .venv/has-test
 	$(BIN)/meshswarm scenarios --schema > docs/scenario.schema.json

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from meshswarm.api.hunts import hunt as hunt
     from meshswarm.api.runs import run as run
     from meshswarm.api.runs import run_async as run_async
     from meshswarm.api.runs import solve as solve
@@ -40,6 +41,8 @@ if TYPE_CHECKING:
     from meshswarm.errors import EnvironmentFailure as EnvironmentFailure
     from meshswarm.errors import InputError as InputError
     from meshswarm.errors import MeshswarmError as MeshswarmError
+    from meshswarm.experiments.hunt.search import Finding as Finding
+    from meshswarm.experiments.hunt.search import Hunt as Hunt
     from meshswarm.schema import Schema as Schema
 
 _MODULES = {
@@ -50,6 +53,8 @@ _MODULES = {
     "core.referee": ("Outcome", "Referee", "counted"),
     "core.scene": ("Bar", "Glyph", "Line", "Scene"),
     "core.turns": ("TokenReferee", "Turn", "Turns"),
+    "api.hunts": ("hunt",),
+    "experiments.hunt.search": ("Finding", "Hunt"),
     "api.runs": ("run", "run_async", "solve"),
     "broker.records": ("Record",),
     "coordinator.results.journal": ("read_journal",),

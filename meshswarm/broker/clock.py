@@ -3,6 +3,8 @@
 import asyncio
 import time
 
+from meshswarm.broker.virtual_time import VirtualLoop
+
 _TICK = 0.02
 _LONGEST_STRIDE = 0.04
 
@@ -34,6 +36,18 @@ class Clock:
         if (elapsed := self.steady() - self._origin) != self._elapsed:
             self._elapsed, self._rounded = elapsed, round(elapsed, 6)
         return self._rounded
+
+    async def reach(self, t: float) -> None:
+        """Wait until `now` is `t`. On virtual time this comes before all else that is due then."""
+        if not isinstance(self._loop, VirtualLoop):
+            await asyncio.sleep(t - self.now())
+            return
+        due = asyncio.Event()
+        timer = self._loop.call_first_at((self._origin or 0.0) + t, due.set)
+        try:
+            await due.wait()
+        finally:
+            timer.cancel()
 
     def witness(self, t: float) -> None:
         if t > 0 and not self.virtual:

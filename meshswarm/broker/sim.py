@@ -1,42 +1,12 @@
-"""The simulated runtime: an event loop on virtual time, and a broker inside it."""
+"""The broker of the simulated runtime, which lives inside the virtual-time event loop."""
 
 import asyncio
-import selectors
-import time
 from collections.abc import Callable, Sequence
 
 from meshswarm.broker.link import Receiver
 
 LATENCY = 0.001
 """Seconds that a message between agents takes. The air and the coordinator's orders take none."""
-
-
-class _Clockwork(selectors.SelectSelector):
-    """Where a real loop would wait, this jumps to the next timer."""
-
-    def __init__(self, real_time: bool) -> None:
-        super().__init__()
-        self.now = 0.0
-        self._origin = time.monotonic() if real_time else None
-
-    def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
-        if timeout is None:
-            raise RuntimeError("the simulation waits for something outside it")
-        self.now += timeout
-        if self._origin is not None and (ahead := self._origin + self.now - time.monotonic()) > 0:
-            time.sleep(ahead)
-        return []
-
-
-class VirtualLoop(asyncio.SelectorEventLoop):
-    """With `real_time` it never runs ahead of the wall clock, so a person can watch; events stay the same."""
-
-    def __init__(self, *, real_time: bool = False) -> None:
-        self._clockwork = _Clockwork(real_time)
-        super().__init__(self._clockwork)
-
-    def time(self) -> float:
-        return self._clockwork.now
 
 
 class SimBroker:
@@ -63,7 +33,7 @@ class SimBroker:
 
     def publish(self, topic: str, payload: bytes) -> None:
         latency, links = self._routes.get(topic) or self._route(topic)
-        when = self._loop.time() + latency
+        when = round(self._loop.time() + latency, 9)
         # One timer for all that arrives at one instant keeps the order of publication.
         if (batch := self._due.get(when)) is None:
             batch = self._due[when] = []

@@ -1,18 +1,17 @@
 """`meshswarm hunt`."""
 
 import json
+import shlex
 from pathlib import Path
 from typing import Annotated
 
 import msgspec
 import typer
 
+from meshswarm.api import hunts
 from meshswarm.cli.options import AsJson, NetworkFile, Plugins, ScenarioArgument, Settings
-from meshswarm.coordinator.results.folder import new_folder, scenario_text
 from meshswarm.coordinator.scenario.document import parse_setting
-from meshswarm.experiments.hunt import search
-from meshswarm.files import write_whole
-from meshswarm.registry import load_plugin
+from meshswarm.experiments.hunt.search import Hunt
 from meshswarm.views.terminal import count_display
 from meshswarm.views.text import plain
 
@@ -20,6 +19,9 @@ from meshswarm.views.text import plain
 def hunt(
     scenario: ScenarioArgument,
     plans: Annotated[int, typer.Option(min=1, max=10**7, help="How many fault plans to try.")] = 200,
+    vary: Annotated[
+        bool, typer.Option("--vary", help="Also draw the network's size, the settings and the timing.")
+    ] = False,
     seed: Annotated[
         int | None, typer.Option(metavar="N", help="The first seed; by default the scenario's.")
     ] = None,
@@ -30,38 +32,48 @@ def hunt(
     workers: Annotated[
         int | None, typer.Option(min=1, max=1024, help="By default one for each core.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where failing scenarios go.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where failing scenarios and their reports go.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Search seeds and random faults on sim for a failure, and shrink it to a scenario that shows it."""
-    for plugin in plugins or ():
-        load_plugin(plugin)
-    quarry = search.Quarry(scenario, network, dict(map(parse_setting, settings or ())))
-    name = quarry.plan(seed).name
-    folder = new_folder(out, name) if out else None
     with count_display("fault plans", plans) as show:
-        report = search.hunt(
-            quarry,
+        found = hunts.hunt(
+            scenario,
             plans=plans,
-            first_seed=seed,
+            vary=vary,
+            seed=seed,
+            network=network,
+            set=dict(map(parse_setting, settings or ())),
+            plugins=plugins or (),
             keep_going=keep_going,
             workers=workers,
-            on_progress=lambda progress: show(progress.plans),
+            out=out,
+            on_progress=lambda progress: show(progress.plans + len(progress.skipped_seeds)),
         )
-    found = []
-    for finding in report.findings:
-        folder = folder or new_folder(None, f"hunt-{name}")
-        write_whole(file := folder / f"seed-{finding.seed}.yaml", scenario_text(finding.scenario))
-        found.append({**msgspec.to_builtins(finding), "scenario": str(file)})
     if as_json:
-        print(json.dumps({"plans": report.plans, "failing_seeds": report.failing_seeds, "findings": found}))
+        report = msgspec.to_builtins(found)
+        for finding in report["findings"]:
+            finding["scenario"] = finding.pop("file")
+        print(json.dumps(report))
     else:
-        print(f"{report.plans:,} fault plans tried, {len(report.failing_seeds) or 'none'} failed")
-        flags = "".join(f" --plugin {plugin}" for plugin in plugins or ())
-        for entry in found:
-            print(plain(f"seed {entry['seed']} fails {entry['check']['name']}: {entry['check']['detail']}"))
-            print(f"  shrunk from {entry['drawn']} to {len(entry['faults'])}:")
-            for fault in entry["faults"]:
-                print(plain(f"    {json.dumps(fault, ensure_ascii=False)}"))
-            print(plain(f"  see it again: meshswarm run {entry['scenario']} --runtime sim{flags}"))
-    raise typer.Exit(1 if found else 0)
+        _print(found, "".join(f" --plugin {shlex.quote(str(plugin))}" for plugin in plugins or ()))
+    raise typer.Exit(1 if found.findings else 0)
+
+
+def _print(found: Hunt, flags: str) -> None:
+    print(f"{found.plans:,} fault plans tried, {len(found.failing_seeds) or 'none'} failed")
+    if skipped := found.skipped_seeds:
+        print(
+            plain(
+                f"unusable seeds skipped: {len(skipped):,}; with seed {skipped[0]}, {found.skipped_because}"
+            )
+        )
+    for finding in found.findings:
+        print(plain(f"seed {finding.seed} fails {finding.check.name}: {finding.check.detail}"))
+        print(f"  shrunk from {finding.drawn} to {len(finding.faults)}:")
+        for fault in finding.faults:
+            print(plain(f"    {json.dumps(fault, ensure_ascii=False)}"))
+        print(plain(f"  report: {finding.report}"))
+        print(plain(f"  see it again: meshswarm run {shlex.quote(str(finding.file))} --runtime sim{flags}"))

@@ -22,6 +22,7 @@ from meshswarm.coordinator.scenario.plan import Plan
 from meshswarm.errors import EnvironmentFailure, InputError
 
 _TICK = 0.05
+_VIRTUAL_TICK = 0.2
 _BROKER_PATIENCE = 20.0
 
 
@@ -131,7 +132,7 @@ class Lifecycle:
                 return Ending("stalled", monitor.referee.endless)
             if limit is not None and clock.now() > limit:
                 return Ending("stalled", f"it ran past its limit of {limit:g} s")
-            if monitor.progress != progress or not monitor.awake or self._excused():
+            if monitor.progress != progress or self._excused():
                 progress, idle_since = monitor.progress, clock.patient()
             elif clock.patient() - idle_since > self._stall:
                 return Ending("stalled", f"no progress for {self._stall:g} s")
@@ -149,12 +150,15 @@ class Lifecycle:
             if live_faults:
                 live_faults.serve(self._inject)
             on_tick()
-            await pool.next_change(_TICK)
+            await pool.next_change(_VIRTUAL_TICK if clock.virtual else _TICK)
 
     def _excused(self) -> bool:
         pool = self.pool
         busy = any(host.computing for host in pool.alive)
-        return busy or self.timeline.eventful or not pool.link.connected or not self.placement.settled
+        resting = not self._monitor.awake and not self._monitor.referee.paused
+        return (
+            resting or busy or self.timeline.eventful or not pool.link.connected or not self.placement.settled
+        )
 
     async def _tend_hosts(self) -> None:
         pool = self.pool

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from meshswarm.broker.address import BrokerAddress
+from meshswarm.broker.records import Record
 from meshswarm.errors import InputError
 
 Runtime = Literal["mqtt", "sim"]
@@ -19,6 +20,8 @@ class Progress:
     step: int = 0
     value: float | None = None
     messages: int = 0
+    failures: tuple[str, ...] = ()
+    """Each check that has failed so far, with its detail."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Options:
     """Whether to work out the best known answer."""
     real_time: bool = False
     """Hold `sim` back to the wall clock."""
+    on_record: Callable[[Record], None] | None = None
+    """Sees each record but those of messages, in order."""
     on_progress: Callable[[Progress], None] = lambda progress: None
     interrupt: threading.Event = field(default_factory=threading.Event)
 

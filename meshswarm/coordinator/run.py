@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 
 from meshswarm.broker.address import BrokerAddress
 from meshswarm.broker.records import Record
-from meshswarm.broker.sim import VirtualLoop
+from meshswarm.broker.virtual_time import VirtualLoop
 from meshswarm.coordinator.deployment.launchers import (
     ExternalLauncher,
     Launcher,
@@ -83,7 +83,7 @@ class _Run:
     def __init__(self, plan: Plan, options: Options, folder: Path | None, journal: BinaryIO | None) -> None:
         self._plan, self._options, self._folder, self._journal = plan, options, folder, journal
         self._virtual = options.runtime == "sim"
-        self._monitor = Monitor(plan, journal)
+        self._monitor = Monitor(plan, journal, options.on_record)
         self._next_report = 0.0
 
     def execute(self, launcher: Launcher, live_faults: LiveFaults | None) -> Result:
@@ -194,6 +194,7 @@ class _Run:
             self._next_report = time.monotonic() + 0.04
             monitor = self._monitor
             self._flush()
+            failures = tuple(f"{name}: {found.detail}" for name, found in monitor.referee.failures.items())
             self._options.on_progress(
-                Progress("running", monitor.referee.step, monitor.value, monitor.messages.sent)
+                Progress("running", monitor.referee.step, monitor.value, monitor.messages.sent, failures)
             )

@@ -35,21 +35,22 @@ def number(value: float, unit: str = "") -> str:
 @contextlib.contextmanager
 def progress_display(name: str, agents: int, unit: str) -> Iterator[Callable[[Progress], None]]:
     """A spinner on a terminal; elsewhere, a line now and then."""
-    screen, last_line = console(stderr=True), time.monotonic()
+    screen, last_line, failures_told = console(stderr=True), time.monotonic(), False
 
     def describe(progress: Progress) -> Text:
         value = "" if progress.value is None else f", {number(progress.value, unit)}"
+        failed = f", FAILED {progress.failures[0]}" if progress.failures else ""
         doing = {
             "solving": "working out the best known answer",
             "starting": f"starting {agents:,} agents",
-            "running": f"step {progress.step:,}{value}, {progress.messages:,} messages",
+            "running": f"step {progress.step:,}{value}, {progress.messages:,} messages{failed}",
         }[progress.phase]
         return Text(plain(f"{name}: {doing}"))
 
     def log_line(progress: Progress) -> None:
-        nonlocal last_line
-        if time.monotonic() - last_line > _LOG_INTERVAL:
-            last_line = time.monotonic()
+        nonlocal last_line, failures_told
+        if time.monotonic() - last_line > _LOG_INTERVAL or bool(progress.failures) > failures_told:
+            last_line, failures_told = time.monotonic(), bool(progress.failures)
             screen.print(describe(progress))
 
     if screen.is_terminal:
@@ -159,9 +160,12 @@ def _timing(result: Result) -> str:
 
 def _fault(fault: Mapping[str, Any], unit: str) -> str:
     agents = fault["agents"] or []
-    whom = f" of {', '.join(agents[:3])}{' and more' if len(agents) > 3 else ''}" if agents else ""
+    more = f" and {len(agents) - 5:,} more" if len(agents) > 5 else ""
+    whom = f" of {', '.join(agents[:5])}{more}" if agents else ""
+    good = fault.get("seconds_until_good")
     return (
         f"{fault['kind']}{whom} at {_seconds(fault['start'])}: "
+        f"{'not recovered' if good is None else f'good again after {_seconds(good)}'}, "
         f"play halted for up to {_seconds(fault['seconds_to_recover'])}, "
         f"lost up to {number(fault['value_lost'], unit)}, {fault['extra_messages']:,} extra messages"
     )

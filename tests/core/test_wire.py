@@ -14,8 +14,8 @@ from meshswarm.broker.envelope import ENVELOPES, NOTHING, Envelope, Framer, pack
 from meshswarm.broker.impairments import Impairments, Rule, corrupt
 from meshswarm.broker.packets import PacketReader, publish_packet
 from meshswarm.broker.records import Record
-from meshswarm.broker.sim import VirtualLoop
 from meshswarm.broker.topics import level
+from meshswarm.broker.virtual_time import VirtualLoop
 from meshswarm.coordinator.deployment.merge import Merger
 from meshswarm.errors import InputError
 

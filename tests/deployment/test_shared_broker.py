@@ -32,7 +32,7 @@ def test_a_password_in_the_url_reaches_launched_hosts_but_not_their_command_line
     under_way(run, tmp_path / "run")
     children = " ".join(file.read_text() for file in Path(f"/proc/{run.pid}/task").glob("*/children")).split()
     command_lines = [Path(f"/proc/{child}/cmdline").read_text() for child in children]
-    assert sum("host_process" in line for line in command_lines) == 2
+    assert sum("meshswarm.host.process" in line for line in command_lines) == 2
     assert finished(run, tmp_path / "run").passed
     assert_no_secret(tmp_path, *command_lines)
 

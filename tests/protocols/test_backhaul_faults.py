@@ -3,7 +3,7 @@
 import pytest
 
 import meshswarm
-from meshswarm.experiments.hunt.search import Quarry, hunt
+from meshswarm import hunt
 from tests.support import ROUGH, assert_passed, failed_checks, mqtt, sim
 
 SMALL = {"network.generate.nodes": 12, "protocol.range": 1200, "protocol.slots": 48}
@@ -130,5 +130,5 @@ def test_dead_relay_over_mqtt_is_routed_round():
 
 
 def test_short_hunt_finds_nothing():
-    report = hunt(Quarry("backhaul", overrides=SMALL), plans=40, keep_going=True, workers=1)
+    report = hunt("backhaul", set=SMALL, keep=False, plans=40, keep_going=True, workers=1)
     assert (report.plans, report.findings) == (40, [])

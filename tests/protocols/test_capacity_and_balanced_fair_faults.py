@@ -2,8 +2,8 @@
 
 import pytest
 
+from meshswarm import hunt
 from meshswarm.core.epochs.leader import Leader
-from meshswarm.experiments.hunt.search import Quarry, hunt
 from tests.support import ROUGH, assert_passed, failed_checks, mqtt, sim
 
 SMALL = {
@@ -103,5 +103,5 @@ def test_without_recovery_a_lost_message_stalls_the_run(name):
 
 @both
 def test_a_short_hunt_finds_nothing(name):
-    report = hunt(Quarry(name, overrides=SMALL[name]), plans=15, workers=1)
+    report = hunt(name, set=SMALL[name], keep=False, plans=15, workers=1)
     assert (report.plans, report.findings) == (15, [])

@@ -3,7 +3,7 @@
 import pytest
 
 import meshswarm
-from meshswarm.experiments.hunt.search import Quarry, hunt
+from meshswarm import hunt
 from tests.support import ROUGH, assert_passed, failed_checks, mqtt, sim
 
 SHORT = {"netma": {"protocol.steps": 25}, "netma-plus": {"protocol.rounds": 3}, "ntmg": {}, "ntmgp": {}}
@@ -94,5 +94,5 @@ def test_play_stalls_without_a_majority():
 
 @every_protocol
 def test_a_short_hunt_finds_nothing(name):
-    report = hunt(Quarry(name, overrides={**SMALL, **SHORT[name]}), plans=25, workers=1)
+    report = hunt(name, set={**SMALL, **SHORT[name]}, keep=False, plans=25, workers=1)
     assert (report.plans, report.findings) == (25, [])

@@ -2,7 +2,7 @@
 
 import pytest
 
-from meshswarm.experiments.hunt.search import Quarry, hunt
+from meshswarm import hunt
 from tests.support import ROUGH, assert_passed, mqtt, sim
 
 SMALL = {
@@ -99,5 +99,5 @@ def test_a_relay_that_crashes_loses_its_queue_and_then_forwards_again():
 
 @every_protocol
 def test_a_short_hunt_finds_nothing(name):
-    report = hunt(Quarry(name, overrides=SMALL[name]), plans=20, workers=1)
+    report = hunt(name, set=SMALL[name], keep=False, plans=20, workers=1)
     assert (report.plans, report.findings) == (20, [])

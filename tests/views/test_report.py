@@ -8,7 +8,7 @@ import threading
 import pytest
 
 import meshswarm
-from meshswarm import api
+from meshswarm.api import runs as api
 from meshswarm.views import digest as digests
 from meshswarm.views.digest import Digest
 from meshswarm.views.passages import Passage, by_importance

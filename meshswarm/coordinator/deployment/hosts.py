@@ -60,6 +60,8 @@ class HostPool:
         self.standing: dict[type, control.Order] = {control.Setup: setup}
         """The orders that a host which comes late must get too."""
         self.on_reached: Callable[[int], None] = lambda step: None
+        self.on_event: Callable[[Record], None] = lambda record: None
+        """Called for each note and role as it arrives, ahead of the merge."""
         self.on_ready: Callable[[], None] = lambda: None
         self.changed = asyncio.Event()
         self.rejected = 0
@@ -204,5 +206,7 @@ class HostPool:
             # Roles are read here, ahead of the merge, because a fault must hit the holder of this moment.
             if record.type == "role" and record.t >= self._role_times.get(record.kind, 0.0):
                 self.holders[record.kind], self._role_times[record.kind] = record.agent, record.t
+            if record.type in ("note", "role"):
+                self.on_event(record)
         self._merger.add(records)
         self._merger.promise(host.name, batch.upto)

@@ -28,6 +28,8 @@ class Launcher(ABC):
     """Whether hosts come by themselves instead of being launched."""
     isolates: ClassVar[bool] = False
     """Whether a crash or pause of an agent that is alone on its host should hit the host itself."""
+    kills: ClassVar[bool] = False
+    """Whether `kill` is real, so that it takes all of a host's agents."""
 
     @abstractmethod
     async def start(self, run: str) -> Connector:
@@ -115,6 +117,8 @@ class ExternalLauncher(BrokerLauncher):
 
 
 class ProcessLauncher(BrokerLauncher):
+    kills = True
+
     def __init__(self, address: BrokerAddress | None, logs: Path) -> None:
         super().__init__(address, logs)
         self._processes: dict[str, subprocess.Popen[bytes]] = {}

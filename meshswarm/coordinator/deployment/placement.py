@@ -48,6 +48,8 @@ class Placement:
         self.seconds_connecting = 0.0
         self.last_change: float | None = None
         """When a host last died, or agents last started on one, in mid-run."""
+        self.paused: set[str] = set()
+        self._clock_rates: dict[str, float] = {}
         self._housed_at = 0.0
         self._pool = pool
         self._assignments = assignments(members)
@@ -97,6 +99,11 @@ class Placement:
         self.silence_the_stopped()
 
     def act(self, agent: str, action: Literal["pause", "resume", "drift"], rate: float = 1.0) -> None:
+        """It holds for the agent's later lives too."""
+        if action == "drift":
+            self._clock_rates[agent] = rate
+        else:
+            (self.paused.add if action == "pause" else self.paused.discard)(agent)
         if host := self.host_of(agent):
             host.channel.send(control.Act(action, agent, rate))
 
@@ -195,6 +202,10 @@ class Placement:
         old = self._assignments[agent]
         self._assignments[agent] = fresh = replace(old, incarnation=old.incarnation + 1)
         self._assign(self._homes[agent], [replace(fresh, storage=self._pool.storage.get(agent, {}))])
+        if (rate := self._clock_rates.get(agent, 1.0)) != 1:
+            self.act(agent, "drift", rate)
+        if agent in self.paused:
+            self.act(agent, "pause")
 
     def _settle(self, agent: str, host: RemoteHost) -> None:
         self._homes[agent] = host

@@ -1,5 +1,8 @@
 """What each fault cost, from its start until the swarm has had time to recover from its end."""
 
+import math
+from array import array
+from bisect import bisect_left
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +29,8 @@ class FaultCosts:
         self._windows: dict[int, _Window] = {}
         self._open: list[_Window] = []
         self._busy_since: float | None = 0.0
+        self._changes, self._scores = array("d"), array("d")
+        """When the value changed, and what it became, signed so that more is better."""
 
     def fault(self, record: Record, value: float | None, repeats: int) -> None:
         lasting = record.kind in (*MESSAGE_FAULTS, "partition", "outage") or "for" in record.data
@@ -38,6 +43,10 @@ class FaultCosts:
         window.ended, window.closes = record.t, record.t + self._settling
 
     def progress(self, t: float, value: float | None, repeats: int, resting: bool) -> None:
+        score = -math.inf if value is None else self._sign * value
+        if self._windows and (not self._scores or score != self._scores[-1]):
+            self._changes.append(t)
+            self._scores.append(score)
         since, self._busy_since = self._busy_since, None if resting else t
         for window in self._open:
             if since is not None:
@@ -47,7 +56,8 @@ class FaultCosts:
             window.repeats = repeats - window.repeats_before
         self._open = [window for window in self._open if t < window.closes]
 
-    def report(self) -> list[dict[str, Any]]:
+    def report(self, last_failure: float | None) -> list[dict[str, Any]]:
+        """`last_failure` is when a check last failed: 0 if none did, and `None` if the run ended badly."""
         return [
             {
                 "fault": number,
@@ -56,8 +66,24 @@ class FaultCosts:
                 "start": window.fault.t,
                 "end": window.ended,
                 "seconds_to_recover": round(window.longest_pause, 6),
+                "seconds_until_good": None
+                if last_failure is None
+                else self._until_good(window, last_failure),
                 "value_lost": round(window.value_lost, 9),
                 "extra_messages": window.repeats,
             }
             for number, window in self._windows.items()
         ]
+
+    def _until_good(self, window: _Window, last_failure: float) -> float:
+        """Good is the value before the fault, or the final value if that is worse or there was none before."""
+        start, scores = window.fault.t, self._scores
+        good = min(scores[-1], math.inf if window.value_before is None else self._sign * window.value_before)
+        good_since, was_bad = max(start, last_failure), False
+        for change in range(bisect_left(self._changes, start), len(scores)):
+            if was_bad:
+                good_since = max(good_since, self._changes[change])
+            elif self._changes[change] > window.closes:
+                break
+            was_bad = scores[change] < good
+        return round(good_since - start, 6)

@@ -1,7 +1,10 @@
-"""What each kind of fault does, and how it is undone."""
+"""What each kind of fault does, and how it is undone.
+
+An agent's presence, position and clock are worked out from all the faults in force, so faults may overlap freely.
+"""
 
 from collections import Counter
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,15 +15,18 @@ from meshswarm.broker.impairments import Rule
 from meshswarm.coordinator.deployment.hosts import HostPool, RemoteHost
 from meshswarm.coordinator.deployment.placement import Placement
 from meshswarm.coordinator.faults.kinds import AnyFault, Drift, Move, dump_fault
-from meshswarm.coordinator.faults.targets import destinations, relocated
+from meshswarm.coordinator.faults.targets import destination, relocated
 from meshswarm.core.protocol import Protocol
 from meshswarm.errors import InputError
 
 Undo = Callable[[], Awaitable[None]]
+DEPARTURES = ("crash", "kill-host", "leave")
 
 
 class Injector:
-    def __init__(self, protocol: Protocol[Any], pool: HostPool, placement: Placement) -> None:
+    def __init__(
+        self, protocol: Protocol[Any], pool: HostPool, placement: Placement, late_joiners: Sequence[str]
+    ) -> None:
         self.warnings: list[str] = []
         self._protocol, self._pool, self._placement = protocol, pool, placement
         self._launcher = pool.launcher
@@ -28,27 +34,34 @@ class Injector:
         self._pauses: Counter[str] = Counter()
         self._cuts: Counter[str] = Counter()
         self._broker_stops = 0
+        self._homes = protocol.network
+        self._moves: dict[int, tuple[Move, list[str]]] = {}
+        self._drifts: dict[int, tuple[float, list[str]]] = {}
+        self._awaiting_join: dict[int | None, list[str]] = {None: list(late_joiners)}
+        """Those that a departure with no end keeps down, by its number; under `None`, those between joins."""
+        self._joins: Counter[str] = Counter()
 
     async def apply(self, fault: AnyFault, number: int, aimed_at: list[str] | None) -> Undo:
         agents = aimed_at or []
         match fault:
             case Move():
-                network = self._protocol.network
-                home = {agent: network.points[network.index[agent]] for agent in agents}
-                await self._move(destinations(self._protocol, fault, agents))
-                return partial(self._move, home)
+                self._moves[number] = (fault, agents)
+                if not self._move(agents):
+                    del self._moves[number]
+                return partial(self._end_move, number, agents)
             case Drift():
-                await self._drift(agents, fault.rate)
-                return partial(self._drift, agents, 1.0)
+                self._drifts[number] = (fault.rate, agents)
+                self._set_clocks(agents)
+                return partial(self._end_drift, number, agents)
         match fault.kind:
-            case "crash" | "kill-host":
-                return partial(self._placement.release, await self._crash(agents, fault.kind == "kill-host"))
-            case "leave":
-                await self._leave(agents)
-                return partial(self._placement.release, agents)
+            case "crash" | "kill-host" | "leave":
+                held = await self._depart(agents, fault.kind)
+                if fault.duration is None:
+                    self._awaiting_join[number] = held
+                return partial(self._come_back, held)
             case "join":
-                await self._placement.release(agents)
-                return partial(self._leave, agents)
+                await self._join(agents)
+                return partial(self._end_visit, agents)
             case "pause":
                 await self._pause(agents, 1)
                 return partial(self._pause, agents, -1)
@@ -60,6 +73,11 @@ class Injector:
                     return self._start_broker
                 return self._impair(Rule(number, "outage"))
         return self._impair(msgspec.convert({**dump_fault(fault), "fault": number, "agents": aimed_at}, Rule))
+
+    def with_host_mates(self, agents: list[str]) -> list[str]:
+        """These agents, and all that would die with their hosts."""
+        hosts = filter(None, map(self._placement.host_of, agents)) if self._launcher.kills else ()
+        return list(dict.fromkeys([*agents, *(mate for host in hosts for mate in host.agents)]))
 
     async def reopen_lines(self) -> None:
         """Undo what would keep hosts from handing in the rest of their journal."""
@@ -88,38 +106,58 @@ class Injector:
         host = self._placement.host_of(agent)
         return host if host and self._launcher.isolates and len(host.agents) == 1 else None
 
-    async def _crash(self, agents: list[str], whole_hosts: bool) -> list[str]:
+    async def _depart(self, agents: list[str], kind: str) -> list[str]:
+        """Returns the agents that it now keeps down."""
         held: list[str] = []
         for agent in agents:
             if agent in held:
                 continue
-            host = self._placement.host_of(agent) if whole_hosts else self._alone(agent)
-            if host and await self._launcher.kill(host.name):
-                self._placement.hold(host.agents)
-                held += host.agents
+            host = self._placement.host_of(agent) if kind == "kill-host" else self._alone(agent)
+            if kind != "leave" and host and await self._launcher.kill(host.name):
+                mates = [mate for mate in host.agents if mate not in held]
+                self._placement.hold(mates)
+                held += mates
                 await self._placement.lose(host, "a fault killed it")
             else:
-                self._placement.stop(agent, "crash")
+                self._placement.stop(agent, "leave" if kind == "leave" else "crash")
                 held.append(agent)
         return held
 
-    async def _leave(self, agents: list[str]) -> None:
-        for agent in agents:
-            self._placement.stop(agent, "leave")
+    async def _come_back(self, held: list[str]) -> None:
+        agents, held[:] = list(held), []
+        await self._placement.release(agents)
+
+    async def _join(self, agents: list[str]) -> None:
+        self._joins.update(agents)
+        joining, freed = set(agents), []
+        for held in self._awaiting_join.values():
+            freed += [agent for agent in held if agent in joining]
+            held[:] = [agent for agent in held if agent not in joining]
+        await self._placement.release(freed)
+
+    async def _end_visit(self, agents: list[str]) -> None:
+        self._joins.subtract(agents)
+        self._awaiting_join[None] += await self._depart([a for a in agents if not self._joins[a]], "leave")
 
     async def _pause(self, agents: list[str], change: int) -> None:
         for agent in agents:
             self._pauses[agent] += change
             paused = self._pauses[agent] > 0
-            if (host := self._alone(agent)) is None:
+            if (host := self._alone(agent)) is None or agent in self._placement.paused:
                 self._placement.act(agent, "pause" if paused else "resume")
             elif host.frozen != paused and await self._launcher.pause(host.name, paused):
                 host.frozen = paused
                 self._pool.record("life", agent, "pause" if paused else "resume", {"host": host.name})
 
-    async def _drift(self, agents: list[str], rate: float) -> None:
+    def _set_clocks(self, agents: list[str]) -> None:
+        """Of several drifts, the one that began last decides."""
+        rates = {agent: rate for rate, drifting in self._drifts.values() for agent in drifting}
         for agent in agents:
-            self._placement.act(agent, "drift", rate)
+            self._placement.act(agent, "drift", rates.get(agent, 1.0))
+
+    async def _end_drift(self, number: int, agents: list[str]) -> None:
+        del self._drifts[number]
+        self._set_clocks(agents)
 
     async def _disconnect(self, agents: list[str], number: int) -> Undo:
         names = list(dict.fromkeys(host.name for agent in agents if (host := self._placement.host_of(agent))))
@@ -147,13 +185,22 @@ class Injector:
         if not self._broker_stops:
             await self._launcher.switch_broker(True)
 
-    async def _move(self, positions: Mapping[str, tuple[float, float]]) -> None:
+    async def _end_move(self, number: int, nodes: list[str]) -> None:
+        if self._moves.pop(number, None):
+            self._move(nodes)
+
+    def _move(self, nodes: list[str]) -> bool:
+        """Put nodes where the moves in force, in the order of their starts, take them from home."""
+        positions = {node: self._homes.points[self._homes.index[node]] for node in nodes}
+        for move, moving in self._moves.values():
+            positions |= {node: destination(positions[node], move) for node in moving if node in positions}
         try:
             moved = relocated(self._protocol, positions)
             members = moved.members()
         except InputError as error:
             self.warnings.append(f"{', '.join(positions)} did not move, since then {error.cause}")
-            return
+            return False
         self._protocol = moved
         self._pool.record("move", data={"positions": dict(positions)})
         self._placement.rebrief(members)
+        return True

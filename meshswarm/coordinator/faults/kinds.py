@@ -7,16 +7,20 @@ from pydantic import Field, model_validator
 from meshswarm.network.topology import Coordinate
 from meshswarm.schema import Duration, Id, Schema
 
+EVENT_AGENT = "event-agent"
+
 
 class Timed(Schema):
-    """Without `at` or `at_step` a fault is there from the start; without `for` it never ends."""
+    """Without `at`, `at_step` or `at_event` a fault is there from the start; without `for` it never ends."""
 
     at: Duration | None = None
     """When it starts, from the start of the run."""
     at_step: int | None = Field(None, ge=1)
     """The step at which it starts. The agent that reaches that step waits until the fault is in place."""
+    at_event: str | None = Field(None, min_length=1)
+    """It starts when an agent next takes this role or writes a note of this kind, counting from `at`."""
     after: Duration | None = None
-    """A further wait after `at_step`."""
+    """A further wait after `at_step` or `at_event`."""
     duration: Duration | None = Field(None, alias="for")
     """How long it lasts."""
 
@@ -24,14 +28,16 @@ class Timed(Schema):
     def _one_start(self) -> Self:
         if self.at is not None and self.at_step is not None:
             raise ValueError("a fault starts either `at` a time or `at_step`, not both")
-        if self.after is not None and self.at_step is None:
-            raise ValueError("`after` goes with `at_step`")
+        if self.at_event is not None and self.at_step is not None:
+            raise ValueError("a fault starts either `at_event` or `at_step`, not both")
+        if self.after is not None and self.at_step is None and self.at_event is None:
+            raise ValueError("`after` goes with `at_step` or `at_event`")
         return self
 
 
 class Aimed(Timed):
     agents: list[Id] | None = Field(None, min_length=1)
-    """Ids, patterns such as `n1*`, or roles such as `token-holder`."""
+    """Ids, patterns such as `n1*`, roles such as `token-holder`, or `event-agent` for the cause of `at_event`."""
     share: float | None = Field(None, gt=0, le=1)
     """A seeded random share of those agents, or of all."""
 
@@ -103,7 +109,7 @@ class BrokerFault(Timed):
 
 
 class Heal(Timed):
-    """Ends every fault that is in force."""
+    """Ends every fault that is in force. A `join` is not undone."""
 
     kind: Literal["heal"]
 

@@ -7,6 +7,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from meshswarm.coordinator.faults.kinds import (
+    EVENT_AGENT,
     AgentFault,
     Aimed,
     AnyFault,
@@ -18,6 +19,7 @@ from meshswarm.coordinator.faults.kinds import (
 from meshswarm.core.agent import keyed_random
 from meshswarm.core.protocol import Member, Protocol
 from meshswarm.errors import InputError, Key, suggest
+from meshswarm.network.reach import Point
 
 
 class Targets:
@@ -45,6 +47,8 @@ class Targets:
         if isinstance(fault, AgentFault | Move | Drift | Partition) and not (fault.agents or fault.share):
             raise InputError(f"a {fault.kind} needs agents", hint="Add `agents` or `share`.", key=key)
         passing = [] if fault.kind in ("join", "move") else self._protocol.passing_roles()
+        if fault.at_event and fault.kind not in ("join", "move"):
+            passing.append(EVENT_AGENT)
         candidates = self._candidates(fault)
         for position, name in enumerate(fault.agents or ()):
             if not self._named(name, candidates, {}) and name not in passing:
@@ -73,13 +77,9 @@ class Targets:
         return in_role or [agent for agent in candidates if fnmatchcase(agent, name)]
 
 
-def destinations(
-    protocol: Protocol[Any], move: Move, agents: Sequence[str]
-) -> dict[str, tuple[float, float]]:
-    network = protocol.network
+def destination(start: Point, move: Move) -> Point:
     dx, dy = move.by or (0.0, 0.0)
-    points = {agent: network.points[network.index[agent]] for agent in agents}
-    return {agent: move.to or (x + dx, y + dy) for agent, (x, y) in points.items()}
+    return move.to or (start[0] + dx, start[1] + dy)
 
 
 def relocated(protocol: Protocol[Any], positions: Mapping[str, Sequence[float]]) -> Protocol[Any]:

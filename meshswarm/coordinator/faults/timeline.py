@@ -5,18 +5,27 @@ from collections.abc import Coroutine, Sequence
 from typing import Any
 
 from meshswarm.broker import control
+from meshswarm.broker.records import Record
 from meshswarm.coordinator.deployment.hosts import HostPool
 from meshswarm.coordinator.deployment.placement import Placement
-from meshswarm.coordinator.faults.injector import Injector, Undo
-from meshswarm.coordinator.faults.kinds import AnyFault, dump_fault
+from meshswarm.coordinator.faults.injector import DEPARTURES, Injector, Undo
+from meshswarm.coordinator.faults.kinds import EVENT_AGENT, AnyFault, dump_fault
 from meshswarm.coordinator.faults.targets import Targets
 from meshswarm.core.protocol import Member, Protocol
 from meshswarm.core.referee import MESSAGE_FAULTS
 from meshswarm.errors import InputError
 
-# A live fault starts just after it is read, between two message arrivals, so that a replay can repeat it.
-_LIVE_DELAY = 0.010037
+_LIVE_DELAY = 0.01
 _RESTART_SECONDS = 0.5
+
+
+def _is_earlier(one: AnyFault, other: AnyFault) -> bool:
+    """A step and a time cannot be compared in advance, so there the scenario's order stands."""
+    if one.at_step and other.at_step:
+        return (one.at_step, one.after or 0) < (other.at_step, other.after or 0)
+    if one.at_step or other.at_step:
+        return not (one.at_step or one.at or one.at_event)
+    return (one.at or 0) < (other.at or 0)
 
 
 class Timeline:
@@ -34,7 +43,7 @@ class Timeline:
         """When a fault that the swarm must notice, so not a mere message fault, last began or ended."""
         self._pool = pool
         self._targets = Targets(protocol, members)
-        self._injector = Injector(protocol, pool, placement)
+        self._injector = Injector(protocol, pool, placement, self.late_joiners)
         self._lasting: dict[int, Undo] = {}
         self._healers: dict[int, asyncio.Task[None]] = {}
         self._tasks: dict[asyncio.Task[None], bool] = {}
@@ -43,12 +52,23 @@ class Timeline:
         self._fired: set[int] = set()
         self._warnings: list[str] = []
         self._error: BaseException | None = None
-        pool.on_reached = self._reached
+        self._awaiting_event = [number for number, fault in enumerate(self.faults) if fault.at_event]
+        pool.on_reached, pool.on_event = self._reached, self._see_event
 
     @property
     def late_joiners(self) -> list[str]:
-        joins = [(number, fault) for number, fault in enumerate(self.faults) if fault.kind == "join"]
-        return [agent for number, fault in joins for agent in self._targets.of(fault, number, {}) or ()]
+        """The agents with a `join`, unless it is their return from an earlier departure for good."""
+        named = [
+            (fault, self._targets.of(fault, number, {}) or ())
+            for number, fault in enumerate(self.faults)
+            if fault.kind == "join" or (fault.kind in DEPARTURES and fault.duration is None)
+        ]
+        first: dict[str, AnyFault] = {}
+        for fault, agents in named:
+            for agent in agents:
+                if agent not in first or _is_earlier(fault, first[agent]):
+                    first[agent] = fault
+        return [agent for agent, fault in first.items() if fault.kind == "join"]
 
     @property
     def eventful(self) -> bool:
@@ -71,22 +91,22 @@ class Timeline:
     async def begin(self) -> None:
         """Call just before the agents start, so that a lasting message fault hits their first message."""
         for number, fault in enumerate(self.faults):
-            if fault.at_step is not None:
+            if fault.at_step is not None or fault.at_event:
                 continue
             if not fault.at and fault.kind in (*MESSAGE_FAULTS, "partition", "outage"):
                 await self._inject(number)
             else:
-                self._spawn(self._inject_after(fault.at or 0.0, number), fault)
+                self._spawn(self._inject_at(fault.at or 0.0, number), fault)
 
     def add(self, fault: AnyFault) -> int:
         """Schedule a fault of a live run, and return its number. `faults` gets it with its start filled in."""
         self._targets.check(fault, ())
-        if fault.at_step is not None or fault.kind == "join":
-            cause = "a live fault cannot be a join or wait for a step"
+        if fault.at_step is not None or fault.at_event or fault.kind == "join":
+            cause = "a live fault cannot be a join or wait for a step or an event"
             raise InputError(cause, hint="List it in the scenario, or heal a crash instead.")
-        wait = max(fault.at or 0.0, self._pool.clock.now() + _LIVE_DELAY) - self._pool.clock.now()
-        self.faults.append(fault := fault.model_copy(update={"at": round(self._pool.clock.now() + wait, 6)}))
-        self._spawn(self._inject_after(wait, len(self.faults) - 1), fault)
+        start = round(max(fault.at or 0.0, self._pool.clock.now() + _LIVE_DELAY), 6)
+        self.faults.append(fault := fault.model_copy(update={"at": start}))
+        self._spawn(self._inject_at(start, len(self.faults) - 1), fault)
         return len(self.faults) - 1
 
     def raise_error(self) -> None:
@@ -119,27 +139,37 @@ class Timeline:
     async def _pass_breakpoint(self, step: int) -> None:
         for number, fault in enumerate(self.faults):
             if fault.at_step == step and fault.after:
-                self._spawn(self._inject_after(fault.after, number), fault)
+                self._spawn(self._inject_at(self._pool.clock.now() + fault.after, number), fault)
             elif fault.at_step == step:
                 await self._inject(number)
         self._pool.standing[control.Release] = control.Release(step)
         self._pool.tell_all(control.Release(step))
 
-    async def _inject_after(self, seconds: float, number: int) -> None:
-        await asyncio.sleep(seconds)
-        await self._inject(number)
+    def _see_event(self, record: Record) -> None:
+        for number in tuple(self._awaiting_event):
+            fault = self.faults[number]
+            if fault.at_event == record.kind and record.t >= (fault.at or 0):
+                self._awaiting_event.remove(number)
+                self._spawn(self._inject_at(record.t + (fault.after or 0), number, record.agent), fault)
 
-    async def _inject(self, number: int) -> None:
+    async def _inject_at(self, t: float, number: int, cause: str = "") -> None:
+        await self._pool.clock.reach(t)
+        await self._inject(number, cause)
+
+    async def _inject(self, number: int, cause: str = "") -> None:
         fault = self.faults[number]
         self._fired.add(number)
         if fault.kind == "heal":
             for lasting in self._lasting:
-                self._heal_in(0, lasting)
+                if self.faults[lasting].kind != "join":
+                    self._heal_in(0, lasting)
             return
-        agents = self._targets.of(fault, number, self._pool.holders)
+        agents = self._targets.of(fault, number, self._pool.holders | {EVENT_AGENT: cause})
         if agents == []:
             self._warnings.append(f"faults[{number}] ({fault.kind}) hit nobody: no agent held that role yet")
             return
+        if agents and fault.kind == "kill-host":
+            agents = self._injector.with_host_mates(agents)
         details = {**dump_fault(fault), "fault": number, **({"agents": agents} if agents else {})}
         self._announce("fault", fault, details)
         self._lasting[number] = await self._injector.apply(fault, number, agents)

@@ -71,13 +71,20 @@ def assemble_result(
         seconds=seconds,
         agents=len(plan.members),
         steps=referee.step,
-        faults=monitor.costs.report(),
+        faults=monitor.costs.report(_last_failure(monitor, ending)),
         waiting=monitor.waiting if ending.status == "stalled" else [],
         derived=plan.derived,
         warnings=warnings,
         folder=str(folder) if folder else None,
         extra=outcome.extra,
     )
+
+
+def _last_failure(monitor: Monitor, ending: Ending) -> float | None:
+    failures = monitor.referee.failures
+    if ending.status != "finished" or failures.keys() & monitor.referee.final_checks.keys():
+        return None
+    return max((failure.last_t for failure in failures.values()), default=0.0)
 
 
 def _compare(monitor: Monitor, solution: Solution | None) -> tuple[Best | None, float | None]:

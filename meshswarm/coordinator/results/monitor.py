@@ -1,6 +1,7 @@
 """Reads the merged journal as it comes: feeds the referee, counts messages, and writes it all down."""
 
 import logging
+from collections.abc import Callable
 from typing import Any, BinaryIO
 
 import msgspec
@@ -9,6 +10,7 @@ from meshswarm.broker.records import Record
 from meshswarm.coordinator.faults.costs import FaultCosts
 from meshswarm.coordinator.faults.targets import relocated
 from meshswarm.coordinator.results.journal import encode_records
+from meshswarm.coordinator.results.livelock import Livelock
 from meshswarm.coordinator.results.result import Check, Messages, Status
 from meshswarm.coordinator.scenario.plan import Plan
 from meshswarm.core.referee import Counted, Outcome
@@ -23,10 +25,13 @@ log = logging.getLogger(__name__)
 
 
 class Monitor:
-    def __init__(self, plan: Plan, journal: BinaryIO | None) -> None:
+    def __init__(
+        self, plan: Plan, journal: BinaryIO | None, on_record: Callable[[Record], None] | None
+    ) -> None:
         self.referee = plan.protocol.referee()
         self.messages = Messages()
-        self.awake = {member.id for member in plan.members}
+        self.agents = frozenset(member.id for member in plan.members)
+        self.awake = set(self.agents)
         self.progress = 0
         """Grows with every step, note, rest and waking."""
         self.last_progress = 0.0
@@ -36,7 +41,8 @@ class Monitor:
         self.waiting: list[dict[str, Any]] = []
         self.costs = FaultCosts(SETTLING_TIMEOUTS * plan.scenario.timing.timeout, plan.protocol.maximise)
         self.referee_error = ""
-        self._journal = journal
+        self._journal, self._on_record = journal, on_record
+        self._livelock = Livelock(self.referee, len(self.agents), plan.protocol.maximise)
         self._lines: list[Record] = []
         self._failures_told = 0
         self._count = self._next_scene = 0
@@ -58,6 +64,8 @@ class Monitor:
                 by_kind[record.kind] = by_kind.get(record.kind, 0) + copies
                 if record.repeat:
                     messages.repeated += copies
+                elif not record.seq % 64:
+                    self._livelock.see_traffic(messages.sent - messages.repeated, record)
             elif record.type == "hit":
                 messages.dropped += record.data["effect"] in ("dropped", "corrupted")
             else:
@@ -113,6 +121,8 @@ class Monitor:
         return [gap for gap in self.gaps if gap.kind != "declared"]
 
     def _follow(self, record: Record) -> None:
+        if self._on_record:
+            self._on_record(record)
         match record.type:
             case "life":
                 self._live(record)
@@ -138,6 +148,7 @@ class Monitor:
         if record.type in ("step", "note") or record.kind in ("rest", "wake"):
             self.progress += record.kind != "wake"
             self.last_progress = record.t
+            self._livelock.see(record, self.value, self.messages.sent - self.messages.repeated)
             self.costs.progress(record.t, self.value, self.messages.repeated, not self.awake)
 
     def _live(self, record: Record) -> None:

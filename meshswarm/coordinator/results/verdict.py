@@ -5,12 +5,13 @@ from typing import Any
 
 from meshswarm.coordinator.results.monitor import Monitor
 from meshswarm.coordinator.results.result import Check, Ending, Verdict
+from meshswarm.core.referee import Referee
 
 _WAITS_NAMED = 4
 
 
 def general_checks(monitor: Monitor, ending: Ending) -> list[Check]:
-    checks = [_progress(monitor, ending), _agents(monitor), _journal(monitor)]
+    checks = [_progress(monitor, ending), _agents(monitor), _outcome(monitor, ending), _journal(monitor)]
     if monitor.referee_error:
         checks.append(
             Check("referee", "unknown", f"it raised {monitor.referee_error}; see logs/coordinator.log")
@@ -54,6 +55,22 @@ def _agents(monitor: Monitor) -> Check:
     first = monitor.errors[0]
     detail = f"{first.agent} raised {first.data['error']}; the traceback is in logs/coordinator.log"
     return Check("agents", "fail", detail, first.t, monitor.referee.step)
+
+
+def _outcome(monitor: Monitor, ending: Ending) -> Check:
+    referee = monitor.referee
+    if ending.status != "finished" or monitor.referee_error:
+        return Check(
+            "outcome",
+            "unknown",
+            "the run did not finish" if not monitor.referee_error else "the referee failed",
+        )
+    if referee.down >= monitor.agents:
+        gone = sorted(monitor.agents)
+        return Check("outcome", "fail", f"no agent is left; gone: {_few(gone)}", referee.now, referee.step)
+    if monitor.value is None and type(referee).value is not Referee.value:
+        return Check("outcome", "fail", "the swarm came to rest with no value", referee.now, referee.step)
+    return Check("outcome", "pass", "agents are left, and they have a result")
 
 
 def _journal(monitor: Monitor) -> Check:

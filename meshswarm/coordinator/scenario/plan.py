@@ -7,7 +7,7 @@ from typing import Any
 
 from meshswarm.broker.control import Timing
 from meshswarm.coordinator.faults.kinds import AnyFault, Move, dump_fault
-from meshswarm.coordinator.faults.targets import Targets, destinations, relocated
+from meshswarm.coordinator.faults.targets import Targets, destination, relocated
 from meshswarm.coordinator.scenario.document import Document
 from meshswarm.coordinator.scenario.keys import FORMAT, Scenario, find_scenario
 from meshswarm.core.protocol import Member, Protocol
@@ -64,7 +64,16 @@ def load_plan(
     network: str | Path | None = None,
     overrides: Mapping[str, object] | None = None,
 ) -> Plan:
-    """`network` replaces the scenario's whole `network` key, and `overrides` then sets dotted keys."""
+    document, name = read_scenario(source, network=network, overrides=overrides)
+    if seed is not None:
+        document.set("seed", seed, "--seed")
+    return plan_of(document, name)
+
+
+def read_scenario(
+    source: Source, *, network: str | Path | None, overrides: Mapping[str, object] | None
+) -> tuple[Document, str]:
+    """With its name. `network` replaces the whole `network` key, and `overrides` then sets dotted keys."""
     if isinstance(source, Mapping):
         document, name = Document(source, "the scenario"), "scenario"
     else:
@@ -76,9 +85,7 @@ def load_plan(
         if key in ("network.file", "network.links_file") and isinstance(value, str | Path):
             value = str(Path(value).absolute())  # typed in a shell, so relative to its folder
         document.set(key, value, f"--set {key}")
-    if seed is not None:
-        document.set("seed", seed, "--seed")
-    return plan_of(document, name)
+    return document, name
 
 
 def plan_of(document: Document, name: str) -> Plan:
@@ -137,13 +144,14 @@ def _check_members(protocol: Protocol[Any], members: Sequence[Member]) -> None:
 
 
 def check_faults(protocol: Protocol[Any], members: Sequence[Member], faults: Sequence[AnyFault]) -> None:
-    targets = Targets(protocol, members)
+    targets, network = Targets(protocol, members), protocol.network
     for number, fault in enumerate(faults):
         targets.check(fault, ("faults", number))
         if isinstance(fault, Move):
             agents = targets.of(fault, number, {}) or ()
             try:
-                relocated(protocol, destinations(protocol, fault, agents)).members()
+                ends = {node: destination(network.points[network.index[node]], fault) for node in agents}
+                relocated(protocol, ends).members()
             except InputError as error:
                 cause = f"after this move, {error.cause}"
                 raise InputError(cause, hint="Move the node less far.", key=("faults", number)) from None

@@ -14,6 +14,7 @@ from meshswarm.broker.records import Record
 
 _INTERVAL = 0.1
 _FULL_BATCH = 2000
+_MOST_EVENTS_AT_ONCE = 200_000
 _CONGESTED_BYTES = 4_000_000
 _MAX_BACKLOG_BYTES = 100_000_000
 
@@ -45,6 +46,9 @@ class Recorder:
         # Encoding now keeps a later change to `data` out of the journal.
         encoded: Any = Raw(pack(data)) if data else {}
         self._records.append(Record(self._clock.now(), type_, agent, kind, encoded))
+        if len(self._records) > _MOST_EVENTS_AT_ONCE:
+            self.flush()
+            raise RuntimeError(f"{agent} keeps journalling {kind or type_} in a loop that never waits")
         if not self._flush_due:
             self._flush_due = True
             self._loop.call_soon(self.flush)

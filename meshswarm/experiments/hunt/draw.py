@@ -1,23 +1,31 @@
 """Random fault plans that stay within what a protocol promises to survive."""
 
 import random
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from meshswarm.coordinator.faults.kinds import EVENT_AGENT
 from meshswarm.coordinator.scenario.plan import Plan
+from meshswarm.core.referee import MESSAGE_FAULTS
 
-Faults = list[dict[str, Any]]
+Fault = dict[str, Any]
+Faults = list[Fault]
 
 _MOST_FAULTS = 4
-_MESSAGE_FAULTS = ("loss", "delay", "duplicate", "corrupt")
+_STARTS = ("at", "at_step", "at_event", "after")
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """How long the scenario runs without faults, so that faults land while something is going on."""
+    """What the scenario does without faults, so that faults land while something is going on."""
 
     steps: int
     seconds: float
+    events: Sequence[str] = ()
+    """The kinds of note and role that it journals."""
+    messages: Sequence[str] = ()
+    """The kinds of message that it sends."""
 
 
 class FaultDraw:
@@ -26,49 +34,105 @@ class FaultDraw:
         self._random = random.Random(f"hunt {plan.scenario.seed}")
         self._promises = plan.protocol.promises()
         self._timeout = plan.scenario.timing.timeout
+        self._roles = plan.protocol.passing_roles()
         self._agents = [member.id for member in plan.members]
         self._spare = [agent for agent in self._agents if agent not in self._promises.essential]
-        self._may_lose = min(self._promises.may_lose, len(self._spare))
+        self._may_lose = min(self._promises.may_lose, len(self._spare), len(self._agents) - 1)
 
     def faults(self) -> Faults:
-        kinds = [*_MESSAGE_FAULTS, "partition", "partition", "pause", "pause", "drift", "outage"]
-        kinds += ["crash"] * 3 * self._promises.restarts + ["move"] * self._promises.moves
+        draw, promises = self._random, self._promises
+        kinds = [*MESSAGE_FAULTS, "partition", "partition", "pause", "pause", "drift", "outage", "heal"]
+        kinds += ["crash", "crash", "crash", "return"] * promises.restarts + ["move", "move"] * promises.moves
         kinds += ["gone", "gone", "join"] * bool(self._may_lose)
+        faults: Faults = []
         # Without replacement: two losses or two drifts together would pass the promised limits.
-        drawn = self._random.sample(kinds, self._random.randint(1, _MOST_FAULTS))
-        return [self._fault(kind) for kind in drawn]
+        for kind in draw.sample(kinds, draw.randint(1, _MOST_FAULTS)):
+            faults += self._faults_of(kind)
+            if kind in ("crash", "pause", "partition") and draw.random() < 0.3:
+                faults.append(self._during_recovery(faults[-1]))
+        return faults
 
-    def _fault(self, kind: str) -> dict[str, Any]:
+    def _faults_of(self, kind: str) -> Faults:
         draw = self._random
-        if kind in _MESSAGE_FAULTS:
-            window = self._start() | self._lasting() if draw.random() < 0.4 else {}
-            return {"kind": kind, **self._strength(kind), **window}
         if kind in ("gone", "join") and self._may_lose:
             self._may_lose -= 1
-            agent = self._spare.pop(draw.randrange(len(self._spare)))
+            agents = [self._spare.pop(draw.randrange(len(self._spare)))]
             if kind == "join":
-                return {"kind": kind, "agents": [agent], "at": self._between(0.001, 3 * self._timeout)}
-            return {"kind": draw.choice(("crash", "leave")), "agents": [agent], **self._start()}
+                visit = self._lasting() if draw.random() < 0.2 else {}
+                return [
+                    {"kind": kind, "agents": agents, "at": self._between(0.001, 3 * self._timeout), **visit}
+                ]
+            return [{"kind": draw.choice(("crash", "leave")), "agents": agents, **self._start()}]
+        if kind == "return":
+            agents, gone = [draw.choice(self._agents)], self._moment()
+            back = round(gone + self._lasting()["for"], 4)
+            return [
+                {"kind": "leave", "agents": agents, "at": gone},
+                {"kind": "join", "agents": agents, "at": back},
+            ]
+        return [self._fault(kind)]
+
+    def _fault(self, kind: str) -> Fault:
+        draw = self._random
+        if kind in MESSAGE_FAULTS:
+            window = self._start() | self._lasting() if draw.random() < 0.4 else {}
+            return {"kind": kind, **self._strength(kind), **window}
         match kind:
             case "partition":
-                side = draw.sample(self._agents, draw.randint(1, max(1, len(self._agents) // 2)))
-                direction = {"one_way": draw.choice(("in", "out"))} if draw.random() < 0.3 else {}
-                return {"kind": kind, "agents": side, **direction, **self._start(), **self._lasting()}
+                return self._partition(self._start())
             case "drift":
-                return {"kind": kind, "share": 0.5, "rate": self._between(0.6, 1.7)}
+                window = self._start() | self._lasting() if draw.random() < 0.3 else {}
+                return {"kind": kind, "share": 0.5, "rate": self._between(0.6, 1.7), **window}
             case "outage":
-                return {"kind": kind, **self._start(), **self._lasting()}
+                return {"kind": draw.choice((kind, "restart-broker")), **self._start(), **self._lasting()}
+            case "heal":
+                return {"kind": kind, **self._start()}
             case "move":
                 network = self._plan.protocol.network
                 width = max(max(axis) - min(axis) for axis in zip(*network.points, strict=True))
                 by = [self._between(-0.2 * width, 0.2 * width) for _ in "xy"]
-                return {"kind": kind, "agents": [draw.choice(network.ids)], "by": by, **self._start()}
-        roles = self._plan.protocol.passing_roles()
-        target = draw.choice(roles if roles and draw.random() < 0.5 else self._agents)
-        name = "crash" if kind == "crash" else "pause"
-        return {"kind": name, "agents": [target], **self._start(), **self._lasting()}
+                back = self._lasting() if draw.random() < 0.3 else {}
+                return {"kind": kind, "agents": [draw.choice(network.ids)], "by": by, **self._start(), **back}
+        name = draw.choice(("crash", "crash", "kill-host", "leave")) if kind == "crash" else "pause"
+        return self._of_one_agent(name, self._start())
 
-    def _strength(self, kind: str) -> dict[str, float]:
+    def _of_one_agent(self, kind: str, start: Fault) -> Fault:
+        return {"kind": kind, "agents": [self._target(start)], **start, **self._lasting()}
+
+    def _partition(self, start: Fault) -> Fault:
+        draw = self._random
+        side = draw.sample(self._agents, draw.randint(1, max(1, len(self._agents) // 2)))
+        if draw.random() < 0.5:
+            side[0] = self._target(start)
+        fault = {"kind": "partition", "agents": side, **start, **self._lasting()}
+        if (choice := draw.random()) < 0.3:
+            fault["one_way"] = draw.choice(("in", "out"))
+        elif choice < 0.4:
+            fault["kind"] = "disconnect"
+        elif choice < 0.55 and self._baseline.messages:
+            fault["messages"] = [draw.choice(self._baseline.messages)]
+        return fault
+
+    def _during_recovery(self, first: Fault) -> Fault:
+        """A second blow, at a moment of the protocol's own while it deals with the first."""
+        draw = self._random
+        start = {key: first[key] for key in _STARTS if key in first}
+        if "at" in start and self._baseline.events:
+            start = {"at": round(start["at"] + self._between(0, 2 * self._timeout), 4), **self._event()}
+        else:
+            start["after" if "at" not in start else "at"] = self._between(
+                0.5 * self._timeout, 2 * self._timeout
+            )
+        kind = draw.choice(["partition", "pause"] + ["crash"] * self._promises.restarts)
+        return self._partition(start) if kind == "partition" else self._of_one_agent(kind, start)
+
+    def _target(self, start: Fault) -> str:
+        draw = self._random
+        if "at_event" in start and draw.random() < 0.6:
+            return EVENT_AGENT
+        return draw.choice(self._roles if self._roles and draw.random() < 0.5 else self._agents)
+
+    def _strength(self, kind: str) -> Fault:
         if kind == "delay":
             mean = self._between(0.001, self._timeout / 40)
             return {"mean": mean, "jitter": self._between(0, mean)}
@@ -76,14 +140,25 @@ class FaultDraw:
             return {"rate": self._between(0.01, 0.2), "burst": self._random.choice((1, 1, 3))}
         return {"rate": self._between(0.01, 0.3 if kind == "duplicate" else 0.05)}
 
-    def _start(self) -> dict[str, float]:
-        draw = self._random
-        if self._baseline.steps and draw.random() < 0.5:
-            after = {"after": self._between(0.0005, 0.006)} if draw.random() < 0.5 else {}
-            return {"at_step": draw.randint(1, self._baseline.steps), **after}
+    def _start(self) -> Fault:
+        draw, baseline = self._random, self._baseline
+        choice = draw.random()
+        if choice < 0.35 and baseline.events:
+            return {"at": self._between(0, 0.8 * baseline.seconds), **self._event()}
+        if choice < 0.65 and baseline.steps:
+            return {"at_step": draw.randint(1, baseline.steps), **self._a_little_later()}
+        return {"at": self._moment()}
+
+    def _event(self) -> Fault:
+        return {"at_event": self._random.choice(self._baseline.events), **self._a_little_later()}
+
+    def _a_little_later(self) -> Fault:
+        """Up to a few message times."""
+        return {"after": self._between(0.0005, 0.006)} if self._random.random() < 0.5 else {}
+
+    def _moment(self) -> float:
         # Some land in the recovery from another fault, or after the swarm has come to rest.
-        latest = self._baseline.seconds + (3 * self._timeout if draw.random() < 0.5 else 0)
-        return {"at": self._between(0, latest)}
+        return self._between(0, self._baseline.seconds + 3 * self._timeout * (self._random.random() < 0.5))
 
     def _lasting(self) -> dict[str, float]:
         longest = self._random.choice((0.1, 1.5, 3.0)) * self._timeout

@@ -1,25 +1,28 @@
 """The search itself."""
 
-from collections.abc import Callable, Generator, Mapping
-from contextlib import closing
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import Path
+from itertools import chain, groupby, pairwise
 from typing import Any
 
+from meshswarm.broker.records import Record
 from meshswarm.broker.sim import LATENCY
 from meshswarm.coordinator.faults.kinds import FaultList, dump_fault
 from meshswarm.coordinator.options import Options
 from meshswarm.coordinator.results.result import Check, Result
 from meshswarm.coordinator.run import execute
-from meshswarm.coordinator.scenario.plan import Plan, Source, load_plan
+from meshswarm.coordinator.scenario.plan import Plan
 from meshswarm.errors import InputError
 from meshswarm.experiments.hunt.draw import Baseline, FaultDraw, Faults
+from meshswarm.experiments.hunt.scenarios import SEEDS_PER_VARIATION, HuntedScenario
 from meshswarm.experiments.hunt.shrink import shrink
 from meshswarm.experiments.workers import worker_pool
 from meshswarm.tuning import core_count
 
 _MOST_SHRUNK = 5
+_MOST_SEEDS_FOR_A_BASELINE = 100
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,10 @@ class Finding:
     check: Check
     faults: Faults
     drawn: int
-    scenario: dict[str, Any]
+    scenario: dict[str, Any] = field(repr=False)
+    file: str | None = None
+    report: str | None = None
+    """Where the scenario and its report were written, if they were."""
 
 
 @dataclass
@@ -40,22 +46,23 @@ class Hunt:
     plans: int = 0
     failing_seeds: list[int] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
+    skipped_seeds: list[int] = field(default_factory=list)
+    """Seeds whose network the protocol cannot use. They are not among `plans`."""
+    skipped_because: str = ""
+    """The cause for the first of those."""
 
 
 @dataclass(frozen=True)
-class Quarry:
-    """What a worker needs to make the plan of any seed."""
-
-    source: Source
-    network: str | Path | None = None
-    overrides: Mapping[str, object] | None = None
-
-    def plan(self, seed: int | None) -> Plan:
-        return load_plan(self.source, seed=seed, network=self.network, overrides=self.overrides)
+class _Attempt:
+    seed: int
+    baseline: Baseline = field(default_factory=lambda: Baseline(0, 0.0))
+    faults: Faults = field(default_factory=list)
+    failure: Check | None = None
+    refusal: str = ""
 
 
 def hunt(
-    quarry: Quarry,
+    scenario: HuntedScenario,
     *,
     plans: int,
     first_seed: int | None = None,
@@ -64,48 +71,90 @@ def hunt(
     on_progress: Callable[[Hunt], None] = lambda hunt: None,
 ) -> Hunt:
     """Plan `n` has seed `first_seed + n`, which fixes its network and its faults, on any number of workers."""
-    first = quarry.plan(first_seed)
-    calm = _run(first.with_faults([]))
-    baseline, report = Baseline(calm.steps, calm.seconds.running), Hunt()
-    seeds = range(first.scenario.seed, first.scenario.seed + plans)
-    with closing(_attempts(partial(_attempt, quarry, baseline), seeds, workers or core_count())) as attempts:
-        for seed, (faults, check) in zip(seeds, attempts, strict=True):
-            report.plans += 1
-            if check:
-                report.failing_seeds.append(seed)
+    first = scenario.first_seed() if first_seed is None else first_seed
+    seeds, report = range(first, first + plans), Hunt()
+    with closing(_attempts(scenario, seeds, workers or core_count())) as attempts:
+        for attempt in attempts:
+            if attempt.refusal:
+                report.skipped_seeds.append(attempt.seed)
+                report.skipped_because = report.skipped_because or attempt.refusal
+            else:
+                report.plans += 1
+            if check := attempt.failure:
+                report.failing_seeds.append(attempt.seed)
                 known = [finding.check.name for finding in report.findings]
                 if check.name not in known and len(known) < _MOST_SHRUNK:
-                    report.findings.append(_shrunk(_bounded(quarry.plan(seed), baseline), faults, check))
+                    plan = _bounded(scenario.plan(attempt.seed), attempt.baseline)
+                    report.findings.append(_shrunk(plan, attempt.faults, check))
             on_progress(report)
             if check and not keep_going:
                 break
+    if not report.plans:
+        scenario.plan(first)  # no seed was usable, so this raises the reason with its place in the file
     return report
 
 
-def _attempts(
-    attempt: Callable[[int], tuple[Faults, Check | None]], seeds: range, workers: int
-) -> Generator[tuple[Faults, Check | None], None, None]:
+def _attempts(scenario: HuntedScenario, seeds: range, workers: int) -> Generator[_Attempt, None, None]:
+    if scenario.vary:
+        batches = [list(batch) for _, batch in groupby(seeds, lambda seed: seed // SEEDS_PER_VARIATION)]
+        work = partial(_attempt_batch, scenario, None)
+    else:
+        batches = [[seed] for seed in seeds]
+        work = partial(_attempt_batch, scenario, _baseline(scenario, seeds[:_MOST_SEEDS_FOR_A_BASELINE]))
     if workers == 1:
-        yield from map(attempt, seeds)
+        yield from chain.from_iterable(map(work, batches))
         return
     pool = worker_pool(workers)
     try:
-        for start in range(0, len(seeds), 1000):
-            yield from pool.map(attempt, seeds[start : start + 1000])
+        for start in range(0, len(batches), 1000):
+            yield from chain.from_iterable(pool.map(work, batches[start : start + 1000]))
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _attempt(quarry: Quarry, baseline: Baseline, seed: int) -> tuple[Faults, Check | None]:
-    plan = _bounded(quarry.plan(seed), baseline)
+def _baseline(scenario: HuntedScenario, seeds: Sequence[int]) -> Baseline:
+    """From the first of these seeds that is usable."""
+    events: dict[str, None] = {}
+
+    def see(record: Record) -> None:
+        if record.type in ("note", "role"):
+            events[record.kind] = None
+
+    for seed in seeds:
+        with suppress(InputError):
+            plan = scenario.plan(seed).with_faults([])
+            calm = execute(plan, Options("sim", solve=False, on_record=see))
+            kinds = [kind for kind in calm.messages.by_kind if kind in plan.protocol.messages()]
+            return Baseline(calm.steps, calm.seconds.running, list(events), kinds)
+    return Baseline(0, 0.0)
+
+
+def _attempt_batch(scenario: HuntedScenario, baseline: Baseline | None, seeds: list[int]) -> list[_Attempt]:
+    if baseline is None:
+        start = seeds[0] - seeds[0] % SEEDS_PER_VARIATION
+        baseline = _baseline(scenario, range(start, start + SEEDS_PER_VARIATION))
+    return [_attempt(scenario, baseline, seed) for seed in seeds]
+
+
+def _attempt(scenario: HuntedScenario, baseline: Baseline, seed: int) -> _Attempt:
+    try:
+        plan = _bounded(scenario.plan(seed), baseline)
+    except InputError as error:
+        return _Attempt(seed, refusal=error.cause)
     faults = [dump_fault(fault) for fault in plan.scenario.faults]
     for fault in FaultDraw(plan, baseline).faults():
-        try:
-            _with(plan, [fault])
-        except InputError:
-            continue  # a move that would break a flow's path is no fair test
-        faults.append(fault)
-    return faults, _first_failure(_run(_with(plan, faults)))
+        # A move that would break a flow's path is no fair test.
+        if fault["kind"] != "move" or _is_valid(plan, [fault]):
+            faults.append(fault)
+    return _Attempt(seed, baseline, faults, _first_failure(_run(_with(plan, faults))))
+
+
+def _is_valid(plan: Plan, faults: Faults) -> bool:
+    try:
+        _with(plan, faults)
+    except InputError:
+        return False
+    return True
 
 
 def _bounded(plan: Plan, baseline: Baseline) -> Plan:
@@ -121,9 +170,20 @@ def _shrunk(plan: Plan, faults: Faults, check: Check) -> Finding:
         found = _first_failure(_run(_with(plan, candidate)))
         return found if found and found.name == check.name else None
 
-    smallest = shrink(faults, lambda candidate: failure(candidate) is not None)
+    smallest = shrink(
+        faults, lambda candidate: _returns_kept(faults, candidate) and failure(candidate) is not None
+    )
     scenario = _with(plan, smallest).resolved() | {"description": f"Fails the check {check.name} on sim"}
     return Finding(plan.scenario.seed, failure(smallest) or check, smallest, len(faults), scenario)
+
+
+def _returns_kept(drawn: Faults, candidate: Faults) -> bool:
+    """Dropping a `join` but not the `leave` before it would lose an agent that the protocol may need."""
+    return all(
+        second in candidate or first not in candidate
+        for first, second in pairwise(drawn)
+        if (first["kind"], second["kind"]) == ("leave", "join") and first["agents"] == second["agents"]
+    )
 
 
 def _with(plan: Plan, faults: Faults) -> Plan:

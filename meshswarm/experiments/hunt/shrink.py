@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from meshswarm.experiments.hunt.draw import Faults
 
-_OPTIONAL_KEYS = ("after", "burst", "jitter", "one_way")
+_OPTIONAL_KEYS = ("after", "burst", "jitter", "one_way", "messages")
 
 
 def shrink(faults: Faults, still_fails: Callable[[Faults], bool]) -> Faults:

@@ -45,7 +45,7 @@ class _Container:
 class DockerLauncher(Launcher):
     """Without an address the broker is a container too, on the run's own network and on loopback only."""
 
-    isolates = True
+    isolates = kills = True
     _engine: Engine
 
     def __init__(self, address: BrokerAddress | None, logs: Path) -> None:

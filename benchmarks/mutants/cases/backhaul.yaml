@@ -1,0 +1,3 @@
+files: [meshswarm/agents/backhaul/agents/*.py]
+runs:
+  - {scenario: backhaul-example}

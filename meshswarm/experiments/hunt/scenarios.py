@@ -1,0 +1,55 @@
+"""The scenario that a hunt tries for each seed, before any fault is added."""
+
+import random
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from meshswarm.coordinator.scenario.document import Document
+from meshswarm.coordinator.scenario.plan import Plan, Source, check_shape, plan_of, read_scenario
+from meshswarm.network.generators import Uniform
+
+SEEDS_PER_VARIATION = 20
+"""Seeds that share a size, settings and timing, so that one run without faults serves them all."""
+
+
+@dataclass(frozen=True)
+class HuntedScenario:
+    """What a worker needs to make the plan of any seed. With `vary`, what the user set still stands."""
+
+    source: Source
+    network: str | Path | None = None
+    overrides: Mapping[str, object] | None = None
+    vary: bool = False
+
+    def document(self, varied: Mapping[str, object] | None = None) -> tuple[Document, str]:
+        given = self.overrides or {}
+        own_network = self.network is not None or any(key.startswith("network") for key in given)
+        kept = {
+            key: new for key, new in (varied or {}).items() if not (own_network and key.startswith("network"))
+        }
+        return read_scenario(self.source, network=self.network, overrides={**kept, **given})
+
+    def first_seed(self) -> int:
+        document, _ = self.document()
+        with document.locating():
+            return check_shape(document)[0].seed
+
+    def plan(self, seed: int) -> Plan:
+        document, name = self.document(self._variation(seed // SEEDS_PER_VARIATION) if self.vary else None)
+        document.set("seed", seed, "--seed")
+        return plan_of(document, name)
+
+    def _variation(self, number: int) -> dict[str, Any]:
+        scenario, protocol, _ = check_shape(self.document()[0])
+        draw = random.Random(f"variation {number}")
+        varied = protocol.variation(draw)
+        if isinstance(layout := scenario.network.generate, Uniform) and not any(
+            "network" in key for key in varied
+        ):
+            varied["network.generate.nodes"] = draw.randint(min(2, layout.nodes), layout.nodes)
+        retry = draw.choice((0.02, 0.05, 0.1, 0.25))
+        # A time-out under half a second would leave no room for round trips under the drawn delays.
+        timeout = max(0.5, round(retry * draw.choice((8, 12, 20)), 3))
+        return {"timing.retry": retry, "timing.timeout": timeout} | varied
