@@ -27,6 +27,8 @@ class Member:
     """The radios it senses, or `None` for all. Hearing is made mutual."""
     roles: Sequence[str] = ()
     """Names that faults can aim at, such as `base`."""
+    at: str | None = None
+    """For an agent that is not itself a node: the node where it sits. By default, the first."""
 
 
 @dataclass(frozen=True)
