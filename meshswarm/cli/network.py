@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from meshswarm.errors import InputError
 from meshswarm.network.options import Part, Reading
 from meshswarm.network.remarks import remarks
-from meshswarm.network.selection import select
+from meshswarm.network.selection import offline_notes, select, unlocated_notes
 from meshswarm.network.survey import Survey
 from meshswarm.views.text import plain
 
@@ -75,7 +75,8 @@ def network(
         error.cause, error.hint = _as_flags(error.cause), _as_flags(error.hint)
         error.key = tuple(_as_flags(f"`{name}`") for name in error.key[1:])
         raise
-    warnings = [_as_flags(warning) for warning in (*chosen.warnings, *remarks(chosen))]
+    unsaid = [*unlocated_notes(whole), *offline_notes(whole.sites)] if chosen is whole else []
+    warnings = [_as_flags(warning) for warning in (*chosen.warnings, *unsaid, *remarks(chosen))]
     if out is not None and out.suffix.lower() == ".csv" and chosen.links:
         warnings.append("CSV holds the nodes alone; .geojson and .xlsx keep the links")
     if as_json:

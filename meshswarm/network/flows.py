@@ -25,7 +25,7 @@ class FlowSpec(Schema):
     """A flow along a given path, or between two nodes by the fewest hops."""
 
     id: Id | None = None
-    """The flow's name; f1, f2, ... by default."""
+    """The flow's name; by default f1, f2, ..., with a further f in front where that id is taken."""
     path: list[Id] | None = Field(default=None, min_length=2)
     """Every node on the way, from source to destination."""
     source: Id | None = Field(default=None, alias="from")
@@ -65,9 +65,12 @@ def resolve_flows(
     else:
         places = [(*key, number) for number in range(len(specs))]
     flows: dict[str, Flow] = {}
+    named = {spec.id for spec in specs}
     graph = cache(lambda: graph_of(adjacency))  # flows with given paths need none
     for number, (spec, place) in enumerate(zip(specs, places, strict=True), 1):
         name = spec.id or f"f{number}"
+        while spec.id is None and (name in network.index or name in named):
+            name = f"f{name}"
         if name in flows or name in network.index:
             owner = "another flow" if name in flows else "a node"
             raise InputError(f"flow {name!r} has the id of {owner}", hint="Give it another `id`.", key=place)

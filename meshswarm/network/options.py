@@ -39,8 +39,10 @@ class Reading(Schema):
 
 
 class Part(Schema):
-    """The part of a network to keep: `radius` applies first, then `island`, then `count`."""
+    """The part of a network to keep: `offline` applies first, then `radius`, `island` and `count`."""
 
+    offline: Literal["include", "exclude"] | None = None
+    """Whether nodes that the file marks as offline or not yet built take part. By default they do."""
     near: tuple[Coordinate, Coordinate] | Id | None = None
     """The centre: a node's id, [latitude, longitude] or [x, y]. By default the densest place."""
     count: int | None = Field(default=None, ge=1)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from meshswarm.network.reach import Point
 
 EQUATORIAL_RADIUS = 6_378_137.0
+METRES_IN_A_DEGREE = math.radians(EQUATORIAL_RADIUS)
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 
@@ -18,17 +19,18 @@ def geocentric(position: Point) -> tuple[float, float, float]:
     return from_axis * math.cos(lon), from_axis * math.sin(lon), above_equator
 
 
-def project(positions: Sequence[Point]) -> list[Point]:
+def project(positions: Sequence[Point], also: Sequence[Point] = ()) -> list[Point]:
     """Metres east and north of the middle position, to the millimetre (azimuthal equidistant).
 
     The middle is a median in space, so neither a few strays nor the date line displace it.
+    The points of `also` follow in the result, and have no say in the middle.
     """
     from pyproj import Proj
 
     points = [geocentric(position) for position in positions]
     median = [sorted(axis)[len(axis) // 2] for axis in zip(*points, strict=True)]
     lon, lat = positions[min(range(len(points)), key=lambda node: round(math.dist(points[node], median), 3))]
-    lons, lats = zip(*positions, strict=True)
+    lons, lats = zip(*positions, *also, strict=True)
     xs, ys = Proj(proj="aeqd", ellps="WGS84", lon_0=lon, lat_0=lat)(lons, lats)
     return [(round(x, 3) + 0.0, round(y, 3) + 0.0) for x, y in zip(xs, ys, strict=True)]
 

@@ -49,7 +49,7 @@ class RadioSpec(Schema):
     """A preset, and the values of it to replace."""
 
     preset: Preset | None = None
-    """By default `outdoor-2.4ghz` for positions given in degrees, and otherwise `paper`."""
+    """By default `outdoor-2.4ghz` for positions in degrees, `indoor-2.4ghz` for scans, and otherwise `paper`."""
     exponent: float | None = Field(None, gt=0, le=10)
     noise_mw: float | None = Field(None, ge=1e-30, le=1e30)
     unit_gain: float | None = Field(None, ge=1e-30, le=1e30)
@@ -58,5 +58,6 @@ class RadioSpec(Schema):
     """Nearer nodes count as this far apart, so that nodes at one place have a finite gain."""
 
     def resolve(self, network: Network) -> Propagation:
-        preset = PRESETS[self.preset or ("outdoor-2.4ghz" if network.geographic else "paper")]
+        in_plane: Preset = "paper" if network.levels is None else "indoor-2.4ghz"
+        preset = PRESETS[self.preset or ("outdoor-2.4ghz" if network.geographic else in_plane)]
         return Propagation(**{**vars(preset), **self.model_dump(exclude_none=True)})

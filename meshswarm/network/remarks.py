@@ -11,8 +11,17 @@ from meshswarm.network.survey import Survey
 _STRAY_METRES = 50_000
 
 
+def participation(part: Survey) -> str:
+    """How many of a file's nodes are in the chosen part, and why the rest are not."""
+    if not part.left_out:
+        return f"all {len(part.sites):,} of the file's nodes take part"
+    whole = len(part.sites) + sum(part.left_out.values())
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in part.left_out.items())
+    return f"{len(part.sites):,} of the file's {whole:,} nodes take part; left out: {reasons}"
+
+
 def remarks(survey: Survey) -> list[str]:
-    at = {site.id: site.position for site in survey.sites if site.position is not None}
+    at = {site.id: site.position for site in survey.sites if site.position and not site.laid_out}
     found = []
     if shared := sum(count for count in Counter(at.values()).values() if count > 1):
         found.append(f"nodes that share their position with another: {shared:,}")
@@ -26,12 +35,13 @@ def remarks(survey: Survey) -> list[str]:
                 f"nodes far from the rest, up to {max(distances) / 1000:,.0f} km: {strays:,}; "
                 "`count` or `radius` leaves them out"
             )
-    if at and survey.links is not None:
-        if flat := sum(one in at and at[one] == at.get(other) for one, other in survey.links):
-            found.append(f"radio links that are 0 m long: {flat:,}")
-        if len(groups := islands(listed_adjacency(list(at), survey.links))) > 1:
+    if flat := sum(one in at and at[one] == at.get(other) for one, other in survey.links or ()):
+        found.append(f"radio links that are 0 m long: {flat:,}")
+    if survey.links is not None:
+        ids = [site.id for site in survey.located or survey.sites]
+        if len(groups := islands(listed_adjacency(ids, survey.links))) > 1:
             found.append(
                 f"the radio links leave {len(groups):,} islands, the largest with {len(groups[0]):,} of "
-                f"{len(at):,} located nodes; `island` keeps that one"
+                f"{len(ids):,} {'located ' if len(at) == len(ids) else ''}nodes; `island` keeps that one"
             )
     return found

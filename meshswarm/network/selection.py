@@ -2,14 +2,16 @@
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from meshswarm.errors import InputError, suggest
+from meshswarm.network.layout import laid_out
 from meshswarm.network.options import Part
+from meshswarm.network.phrases import counted, listed, quoted
 from meshswarm.network.projection import geocentric
 from meshswarm.network.reach import Adjacency, islands, listed_adjacency
-from meshswarm.network.survey import Site, Survey
+from meshswarm.network.survey import Pair, Site, Survey
 
 Place = tuple[float, ...]
 """Metres in the plane, or in space for a survey in degrees."""
@@ -19,9 +21,31 @@ _SEARCH_EFFORT = 10_000_000
 _FAR_METRES = 50_000
 
 
-def select(survey: Survey, part: Part) -> Survey:
-    """The located sites that `part` keeps, in file order, with the links among them."""
-    sites, notes = survey.located, list(survey.warnings)
+def select(survey: Survey, part: Part, *, needs_positions: bool = True) -> Survey:
+    """The sites that `part` keeps, in file order, each with a position, and the links among them.
+
+    Sites with no position are laid out where links or levels can stand in for it, and else left out.
+    """
+    notes, left_out = list(survey.warnings), {}
+    sites = list(survey.sites)
+
+    def keep(kept: list[Site], reason: str) -> list[Site]:
+        if len(kept) < len(sites):
+            left_out[reason] = len(sites) - len(kept)
+        return kept
+
+    if part.radius is not None and not survey.located:
+        raise InputError(
+            "no node has a position to measure from", hint="Use `count`.", key=("network", "radius")
+        )
+    if survey.has_topology and not (needs_positions and survey.located):
+        survey = laid_out(survey)
+    sites = keep(survey.located, "with no position")
+    notes += unlocated_notes(survey)
+    if part.offline == "exclude":
+        sites = keep([site for site in sites if not site.offline], "offline or not built")
+        if not sites:
+            raise InputError("every node is offline or not built", key=("network", "offline"))
     centre = _given_centre(survey, part, notes)
     if part.radius is not None:
         places = _places(sites, survey)
@@ -30,10 +54,12 @@ def select(survey: Survey, part: Part) -> Survey:
         if min(distances) > part.radius:
             hint = f"The nearest is {min(distances):,.0f} away." + _order_hint(survey)
             raise InputError(f"no node lies within {part.radius:g}", hint=hint, key=("network", "radius"))
-        sites = [site for site, distance in zip(sites, distances, strict=True) if distance <= part.radius]
-    links = survey.links if part.island else None
+        near = [site for site, distance in zip(sites, distances, strict=True) if distance <= part.radius]
+        sites = keep(near, "outside `radius`")
+    links = (survey.links if survey.levels is None else tuple(survey.levels)) if part.island else None
     if links is not None:
-        sites = [sites[node] for node in islands(listed_adjacency(_ids(sites), links))[0]]
+        largest = islands(listed_adjacency(_ids(sites), links))[0]
+        sites = keep([sites[node] for node in largest], "outside the largest `island`")
     elif part.island:
         notes.append("`island` leaves nothing out: no radio link is listed, so range decides who can talk")
     if part.count is not None and part.count > len(sites):
@@ -43,10 +69,37 @@ def select(survey: Survey, part: Part) -> Survey:
         centre = centre or _densest(places, part.count)
         neighbours = None if links is None else listed_adjacency(_ids(sites), links)
         distances = [_distance(place, centre) for place in places]
-        sites = [sites[node] for node in sorted(_nearest(distances, part.count, neighbours))]
+        nearest = sorted(_nearest(distances, part.count, neighbours))
+        sites = keep([sites[node] for node in nearest], "outside `count`")
+    if part.offline is None:
+        notes += offline_notes(sites)
     kept = set(_ids(sites))
-    among = survey.links and tuple(link for link in survey.links if link[0] in kept and link[1] in kept)
-    return replace(survey, sites=tuple(sites), links=among, warnings=tuple(notes))
+    return replace(
+        survey,
+        sites=tuple(sites),
+        links=survey.links and tuple(link for link in survey.links if kept.issuperset(link)),
+        quality=_among(survey.quality, kept),
+        levels=survey.levels and _among(survey.levels, kept),
+        warnings=tuple(notes),
+        left_out=left_out,
+    )
+
+
+def unlocated_notes(survey: Survey) -> list[str]:
+    names = [quoted(site.id) for site in survey.sites if site.position is None]
+    return (
+        [f"a run leaves out {counted(len(names), 'node')} with no position: {listed(names)}"] if names else []
+    )
+
+
+def offline_notes(sites: Sequence[Site]) -> list[str]:
+    names = [quoted(site.id) for site in sites if site.offline]
+    note = f"kept {counted(len(names), 'node')} that the file marks as offline or not built: {listed(names)}"
+    return [f"{note}; set `offline` to exclude to leave such nodes out"] if names else []
+
+
+def _among(values: Mapping[Pair, float], kept: set[str]) -> dict[Pair, float]:
+    return {pair: value for pair, value in values.items() if kept.issuperset(pair)}
 
 
 def _ids(sites: Sequence[Site]) -> list[str]:

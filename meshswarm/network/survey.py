@@ -1,9 +1,12 @@
 """Everything a source says about a network, before a part is chosen and projected."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from meshswarm.network.reach import Point, islands, listed_adjacency
+
+Pair = tuple[str, str]
 
 
 class Site(NamedTuple):
@@ -14,6 +17,48 @@ class Site(NamedTuple):
     """(longitude, latitude) in a survey in degrees, or else (x, y)."""
     max_range: float | None = None
     dofs: int | None = None
+    name: str | None = None
+    gateway: bool | None = None
+    channel: int | None = None
+    power_mw: float | None = None
+    fixed: bool | None = None
+    foreign: bool | None = None
+    client: Point | None = None
+    """In the same coordinates as `position`."""
+    offline: bool = False
+    """Whether the file says that it is down, or not built yet."""
+    laid_out: bool = False
+    """Whether `position` was made up for drawing."""
+
+
+FACTS = ("name", "max_range", "dofs", "gateway", "channel", "power_mw", "fixed", "foreign")
+"""What a site passes on to its node as it is."""
+
+
+class Link(NamedTuple):
+    """One entry for a radio link, with the share of frames that arrive each way, where that is stated."""
+
+    source: str
+    target: str
+    forward: float | None = None
+    back: float | None = None
+
+
+def merged_links(entries: Iterable[Link]) -> tuple[tuple[Pair, ...], dict[Pair, float]]:
+    """The distinct pairs, and each direction's best stated quality where that is below 1.
+
+    A direction that no entry states is taken to be like the opposite one.
+    """
+    pairs: dict[Pair, Pair] = {}
+    best: dict[Pair, float] = {}
+    for one, other, forward, back in entries:
+        pairs.setdefault((one, other) if one < other else (other, one), (one, other))
+        if forward is not None:
+            best[one, other] = max(forward, best.get((one, other), 0.0))
+        if back is not None:
+            best[other, one] = max(back, best.get((other, one), 0.0))
+    both_ways = {(other, one): share for (one, other), share in best.items()} | best
+    return tuple(pairs.values()), {pair: share for pair, share in both_ways.items() if share < 1}
 
 
 @dataclass(frozen=True)
@@ -39,6 +84,11 @@ class Survey:
     source: Source = field(default_factory=Source)
     warnings: tuple[str, ...] = ()
     """What was left out or assumed, and why."""
+    quality: Mapping[Pair, float] = field(default_factory=dict)
+    levels: Mapping[Pair, float] | None = None
+    """These two are as in `Network`."""
+    left_out: Mapping[str, int] = field(default_factory=dict)
+    """How many sites the choice of a part has left out, by reason."""
 
     @property
     def degrees(self) -> bool:
@@ -49,7 +99,12 @@ class Survey:
         return [site for site in self.sites if site.position is not None]
 
     @property
+    def has_topology(self) -> bool:
+        """Whether it says who hears whom without the help of positions."""
+        return self.links is not None or self.levels is not None
+
+    @property
     def largest_island(self) -> int:
-        """The most located sites that radio links join."""
-        groups = islands(listed_adjacency([site.id for site in self.located], self.links or ()))
+        """The most located sites that radio links join; where none is located, the most sites."""
+        groups = islands(listed_adjacency([site.id for site in self.located or self.sites], self.links or ()))
         return len(groups[0]) if groups else 0

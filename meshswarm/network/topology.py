@@ -1,7 +1,8 @@
-"""A network: located nodes in file order, and the radio links between them where they are listed."""
+"""A network: nodes in file order, and the radio links or signal levels between them where those are listed."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Literal
 
@@ -13,12 +14,12 @@ from meshswarm.schema import Id, Schema
 Coordinate = Annotated[float, Field(ge=-1e12, le=1e12)]
 
 
-class Node(Schema):
-    """A radio at a fixed place."""
+class NodeSpec(Schema):
+    """A radio. Its position may be left out where `links` or `levels` say who hears whom."""
 
     id: Id
-    x: Coordinate
-    y: Coordinate
+    x: Coordinate | None = None
+    y: Coordinate | None = None
     lat: float | None = Field(default=None, ge=-90, le=90)
     """The latitude that `y` was projected from, kept for exports."""
     lon: float | None = Field(default=None, ge=-180, le=180)
@@ -29,6 +30,27 @@ class Node(Schema):
     """This node's own number of antenna degrees of freedom."""
     file_unit: Literal["km", "cm", "mm", "ft", "mi"] | None = None
     """The unit that `x` and `y` were converted from, kept for exports."""
+    name: Id | None = None
+    """What people call this node, where that is not its id."""
+    gateway: bool | None = None
+    """Whether it connects the network to the Internet."""
+    channel: int | None = Field(default=None, ge=1, le=233)
+    """The number of the Wi-Fi channel that it uses now."""
+    power_mw: float | None = Field(default=None, gt=0, le=1e9)
+    """The power at which it transmits now."""
+    fixed: bool | None = None
+    """Whether its channel may not change."""
+    foreign: bool | None = None
+    """Whether it is someone else's access point."""
+    client: tuple[Coordinate, Coordinate] | None = None
+    """The x and y of the client that it serves."""
+
+
+class Node(NodeSpec):
+    """A radio at a place."""
+
+    x: Coordinate
+    y: Coordinate
 
 
 @dataclass(frozen=True)
@@ -38,6 +60,12 @@ class Network:
     nodes: tuple[Node, ...]
     links: tuple[tuple[str, str], ...] | None = None
     """Undirected. Where they are listed they decide who can talk; with `None`, distance decides."""
+    quality: Mapping[tuple[str, str], float] = field(default_factory=dict, hash=False)
+    """By (sender, receiver), the share of frames that arrive, from 0. A listed link that is missing has 1."""
+    located: bool = True
+    """False if any position was made up for drawing, so that distances mean nothing."""
+    levels: Mapping[tuple[str, str], float] | None = field(default=None, hash=False)
+    """By (sender, listener), the dBm measured at the sender's present power. A missing pair was not heard."""
 
     @cached_property
     def ids(self) -> tuple[str, ...]:

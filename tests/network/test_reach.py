@@ -86,7 +86,10 @@ def test_flows_are_numbered_and_route_ties_go_to_the_earlier_node():
         ([{"path": ["a", "e"]}], "from 'a' to 'e', 9 long, is out of range"),
         ([{"from": "a", "to": "e"}], "no route from 'a' to 'e'"),
         ([{"from": "a", "to": "a"}], "starts and ends at 'a'"),
-        ([{"id": "f2", "path": ["a", "b"]}, {"path": ["a", "c"]}], "'f2' has the id of another flow"),
+        (
+            [{"id": "f2", "path": ["a", "b"]}, {"id": "f2", "path": ["a", "c"]}],
+            "'f2' has the id of another flow",
+        ),
         ([{"id": "c", "path": ["a", "b"]}], "'c' has the id of a node"),
     ],
 )

@@ -136,9 +136,9 @@ def test_wrong_spec_is_refused(spec, message):
         built(**spec)
 
 
-def test_file_without_positions_is_refused_with_the_reason(tmp_path):
-    (tmp_path / "f").write_text("source,target\na,b\n")
-    with pytest.raises(InputError, match="no node in it has coordinates, and a protocol needs positions"):
+def test_file_with_neither_positions_nor_links_is_refused_with_the_reason(tmp_path):
+    (tmp_path / "f").write_text("id,owner\na,b\n")
+    with pytest.raises(InputError, match="no node in it has coordinates, and it lists no radio link"):
         built(tmp_path, file="f")
 
 

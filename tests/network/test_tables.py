@@ -79,7 +79,6 @@ def test_table_is_read_however_it_is_laid_out(read, text):
         (",51.3,12.6", "1 entry with no id: line 4"),
         ("c,0,0", "took 0/0 to mean an unknown position, 1 time: line 4"),
         ("c,about 51,12", "'about 51' (line 4)"),
-        ("c,n/a,", "1 node with no position: 'c'"),
         ("c,951,12", "line 4 has latitude 951.0"),
     ],
 )
@@ -163,7 +162,7 @@ def test_ids_saved_as_decimals_are_kept_and_named(read):
 
 
 def test_own_range_and_dofs_are_read(read):
-    assert [site[2:] for site in read("id,x,y,max_range,dofs\na,0,0,2.5,3\nb,1,1,,\n").sites] == [
+    assert [site[2:4] for site in read("id,x,y,max_range,dofs\na,0,0,2.5,3\nb,1,1,,\n").sites] == [
         (2.5, 3),
         (None, None),
     ]

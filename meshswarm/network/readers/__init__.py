@@ -8,13 +8,14 @@ from pathlib import Path
 from meshswarm.errors import InputError
 from meshswarm.network.bulk import collector_paused
 from meshswarm.network.options import Reading
+from meshswarm.network.phrases import counted, quoted
 from meshswarm.network.readers import columns
 from meshswarm.network.readers.formats import read_listing
 from meshswarm.network.readers.links import end_names, read_links
-from meshswarm.network.readers.listing import Listing, Records, check_counts, counted, listed, quoted
+from meshswarm.network.readers.listing import Listing, Records, check_counts
 from meshswarm.network.readers.positions import read_positions
 from meshswarm.network.readers.sites import clean_id, read_ids, read_sites
-from meshswarm.network.survey import Site, Source, Survey
+from meshswarm.network.survey import Source, Survey
 from meshswarm.network.text import locate
 
 __all__ = ["read_survey"]
@@ -31,7 +32,6 @@ def read_survey(path: Path, reading: Reading, *, folder: Path) -> Survey:
         sites = read_sites(listing.nodes, ids, positions, notes)
         if not sites:
             raise InputError("none of its entries has an id", hint="Set `id_column` to another column.")
-        _note_unlocated(sites, notes)
     links_path, of_links = path, listing
     if reading.links_file is not None:
         links_path = locate(reading.links_file, folder)
@@ -98,14 +98,6 @@ def _second_file(path: Path, first: Listing, reading: Reading, notes: list[str])
     if first.links.count:
         notes.append(f"the links of {path.name} replace the {first.links.count:,} in the first file")
     return listing
-
-
-def _note_unlocated(sites: Sequence[Site], notes: list[str]) -> None:
-    unlocated = [quoted(site.id) for site in sites if site.position is None]
-    if unlocated:
-        notes.append(
-            f"a run leaves out {counted(len(unlocated), 'node')} with no position: {listed(unlocated)}"
-        )
 
 
 def _aliases(nodes: Records, ids: Sequence[str], ends: Sequence[str], notes: list[str]) -> dict[str, str]:

@@ -6,9 +6,10 @@ from typing import Any
 
 from meshswarm.errors import InputError
 from meshswarm.network.options import METRES, Reading
+from meshswarm.network.phrases import counted, quoted
 from meshswarm.network.reach import Point
 from meshswarm.network.readers.columns import find_link_ends
-from meshswarm.network.readers.listing import Listing, Record, Records, check_counts, counted, quoted
+from meshswarm.network.readers.listing import Listing, Record, Records, check_counts
 from meshswarm.network.readers.numbers import number
 from meshswarm.network.readers.objects import as_text, flatten, members
 

@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element, ParseError
 from meshswarm.errors import InputError
 from meshswarm.network.limits import MAX_VALUES
 from meshswarm.network.options import Reading
+from meshswarm.network.phrases import quoted
 from meshswarm.network.readers.listing import (
     Listing,
     Record,
@@ -15,7 +16,6 @@ from meshswarm.network.readers.listing import (
     check_counts,
     check_limit,
     check_nesting,
-    quoted,
 )
 from meshswarm.network.readers.objects import as_text, flatten
 

@@ -7,10 +7,11 @@ from functools import lru_cache
 
 from meshswarm.errors import InputError
 from meshswarm.network.options import METRES
+from meshswarm.network.phrases import counted, listed, quoted
 from meshswarm.network.projection import geocentric
 from meshswarm.network.reach import Point
 from meshswarm.network.readers import columns
-from meshswarm.network.readers.listing import Listing, Records, counted, listed, quoted
+from meshswarm.network.readers.listing import Listing, Records
 from meshswarm.network.readers.sites import clean_id
 from meshswarm.network.survey import Site
 

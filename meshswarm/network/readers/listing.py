@@ -1,6 +1,6 @@
 """What every format is reduced to: records of nodes and of links, with their values still as text."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from meshswarm.errors import InputError
@@ -74,17 +74,3 @@ def check_values(text: str, marks: str) -> None:
 def check_nesting(depth: int) -> None:
     if depth > MAX_NESTING:
         raise InputError(f"the file is nested deeper than the limit of {MAX_NESTING} levels")
-
-
-def quoted(text: str) -> str:
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def listed(items: Iterable[str], most: int = 3) -> str:
-    found = list(items)
-    return ", ".join(found[:most]) + (", ..." if len(found) > most else "")
-
-
-def counted(count: int, noun: str) -> str:
-    plural = f"{noun[:-1]}ies" if noun.endswith("y") else f"{noun}s"
-    return f"{count:,} {noun if count == 1 else plural}"

@@ -4,7 +4,8 @@ from typing import Any
 
 from meshswarm.errors import InputError
 from meshswarm.network.options import Reading
-from meshswarm.network.readers.listing import Listing, Record, Records, check_counts, listed, quoted
+from meshswarm.network.phrases import listed, quoted
+from meshswarm.network.readers.listing import Listing, Record, Records, check_counts
 from meshswarm.network.readers.objects import as_text, flatten, members
 
 

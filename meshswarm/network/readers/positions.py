@@ -9,9 +9,10 @@ from typing import NamedTuple
 from meshswarm.errors import InputError
 from meshswarm.network.limits import MAX_COORDINATE
 from meshswarm.network.options import METRES, Reading
+from meshswarm.network.phrases import counted, listed, quoted
 from meshswarm.network.reach import Point
 from meshswarm.network.readers import columns
-from meshswarm.network.readers.listing import Listing, Records, counted, listed, quoted
+from meshswarm.network.readers.listing import Listing, Records
 from meshswarm.network.readers.numbers import could_be_thousands, is_blank, number
 
 _WKT_POINT = re.compile(r"\s*(?:SRID=\d+;)?POINT\s?Z?\s?\(\s*([^\s)]+)\s+([^\s)]+)", re.IGNORECASE)

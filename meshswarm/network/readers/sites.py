@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from meshswarm.errors import InputError
 from meshswarm.network.limits import MAX_ID_LENGTH
 from meshswarm.network.options import METRES, Reading
+from meshswarm.network.phrases import counted, listed, quoted
 from meshswarm.network.readers import columns
-from meshswarm.network.readers.listing import Listing, Records, counted, listed, quoted
+from meshswarm.network.readers.listing import Listing, Records
 from meshswarm.network.readers.numbers import is_blank, number
 from meshswarm.network.readers.positions import Positions
 from meshswarm.network.survey import Site

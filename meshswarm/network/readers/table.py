@@ -8,8 +8,9 @@ from typing import NamedTuple
 from meshswarm.errors import InputError, suggest
 from meshswarm.network.limits import MAX_COLUMNS, MAX_LINKS, MAX_NODES
 from meshswarm.network.options import Reading
+from meshswarm.network.phrases import counted, listed, quoted
 from meshswarm.network.readers import columns
-from meshswarm.network.readers.listing import Listing, Records, check_limit, counted, listed, quoted
+from meshswarm.network.readers.listing import Listing, Records, check_limit
 from meshswarm.network.readers.numbers import is_blank, number
 
 HEAD_ROWS = 200

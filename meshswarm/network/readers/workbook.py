@@ -11,7 +11,8 @@ from typing import Any
 from meshswarm.errors import InputError, suggest
 from meshswarm.network.limits import MAX_FILE_BYTES, MAX_NODES, MAX_VALUES
 from meshswarm.network.options import Reading
-from meshswarm.network.readers.listing import Listing, check_limit, listed, quoted
+from meshswarm.network.phrases import listed, quoted
+from meshswarm.network.readers.listing import Listing, check_limit
 from meshswarm.network.readers.table import HEAD_ROWS, Row, find_header, no_header, peek, read_table
 
 _LAST_ROW = 2**20
