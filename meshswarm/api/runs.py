@@ -14,6 +14,7 @@ from meshswarm.coordinator.run import execute
 from meshswarm.coordinator.scenario.plan import Plan, Source, load_plan
 from meshswarm.errors import EnvironmentFailure, InputError
 from meshswarm.registry import load_plugin
+from meshswarm.files import write_whole
 
 
 def prepare(
@@ -111,6 +112,8 @@ def _publish(plan: Plan, result: Result, folder: Path) -> None:
     from meshswarm.views.report import write_report
 
     export_allocation(plan.protocol, result.allocation, folder)
+    for name, text in plan.protocol.files(result.allocation).items():
+        write_whole(folder / name, text)
     write_report(folder, result)
 
 

@@ -5,6 +5,7 @@ from typing import Literal
 from msgspec import Raw, Struct
 
 from meshswarm.broker.impairments import Rule
+from meshswarm.broker.medium import LinkQuality, MediumRules
 
 WIRE_VERSION = 1
 
@@ -51,7 +52,10 @@ class _Control(Struct, frozen=True, tag=str.lower):
 
 
 class Setup(_Control, frozen=True):
-    """The first order to a host. Agents pause at each of `breakpoints` until it is released."""
+    """The first order to a host. Agents pause at each of `breakpoints` until it is released.
+
+    `seats` has the node of each agent that is not itself a node. Without `medium`, every message arrives.
+    """
 
     protocol: str
     seed: int
@@ -59,6 +63,8 @@ class Setup(_Control, frozen=True):
     timing: Timing
     agents: tuple[str, ...]
     breakpoints: tuple[int, ...]
+    seats: dict[str, str] = {}
+    medium: MediumRules | None = None
 
 
 class Assign(_Control, frozen=True):
@@ -75,6 +81,13 @@ class Impair(_Control, frozen=True):
     """All the message faults now in force."""
 
     rules: tuple[Rule, ...]
+
+
+class Links(_Control, frozen=True):
+    """On a radio or a mesh: the links whose quality has changed, and all the agents that are down."""
+
+    changes: tuple[LinkQuality, ...]
+    down: tuple[str, ...]
 
 
 class Act(_Control, frozen=True):
@@ -144,5 +157,5 @@ class Bye(_Control, frozen=True):
     """The host's last report: its journal is complete."""
 
 
-Order = Setup | Assign | Start | Impair | Act | Rebrief | Release | Stop
+Order = Setup | Assign | Start | Impair | Links | Act | Rebrief | Release | Stop
 Report = Hello | Ready | Batch | Stored | Reached | Refuse | Bye

@@ -21,7 +21,7 @@ Mark = tuple[str, int]
 
 
 class Envelope(Struct, array_like=True, omit_defaults=True, gc=False):
-    """One message from an agent."""
+    """One message from an agent. On `near/`, `only` lists its receivers. A medium sets `relays` and `delay`."""
 
     t: float
     sender: str
@@ -32,6 +32,9 @@ class Envelope(Struct, array_like=True, omit_defaults=True, gc=False):
     ask: int = 0
     floor: int = 0
     air: tuple[Mark, ...] = ()
+    only: tuple[str, ...] | None = None
+    relays: tuple[str, ...] = ()
+    delay: float = 0.0
 
 
 class Wave(Struct, array_like=True, omit_defaults=True, gc=False):

@@ -8,13 +8,15 @@ from typing import Literal, NamedTuple
 from msgspec import Struct
 
 from meshswarm.broker.envelope import Envelope
+from collections.abc import Mapping
+from itertools import pairwise
 
 _LONGEST_ECHO = 0.01
 """A duplicate arrives up to this many seconds after its original."""
 
 
 class Rule(Struct, frozen=True, omit_defaults=True):
-    """One message fault in force. `fault` is its number in the journal."""
+    """One message fault in force. `fault` is its number in the journal. `links` are directed."""
 
     fault: int
     kind: Literal["loss", "delay", "duplicate", "corrupt", "partition", "outage"]
@@ -25,6 +27,7 @@ class Rule(Struct, frozen=True, omit_defaults=True):
     burst: float = 1.0
     mean: float = 0.0
     jitter: float = 0.0
+    links: tuple[tuple[str, str], ...] | None = None
 
 
 class Effect(NamedTuple):
@@ -34,9 +37,9 @@ class Effect(NamedTuple):
 
 
 class Impairments:
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, seats: Mapping[str, str]) -> None:
         self.active = False
-        self._seed = seed
+        self._seed, self._seats = seed, seats
         self._rules: list[tuple[Rule, frozenset[str] | None, str]] = []
         self._bursting: dict[tuple[int, str, str], bool] = {}
 
@@ -55,6 +58,8 @@ class Impairments:
         for rule, agents, stream in self._rules:
             if not _applies(rule, agents, envelope, receiver):
                 continue
+            if rule.links is not None and not self._crosses(rule.links, envelope, receiver):
+                continue
             if rule.kind in ("partition", "outage"):
                 return [Effect("dropped", rule.fault)]
             key = f"{stream}\0{envelope.sender}\0{receiver}\0{envelope.seq}"
@@ -72,6 +77,10 @@ class Impairments:
             elif draw < rule.rate:
                 effects.append(Effect("corrupted", rule.fault))
         return effects
+
+    def _crosses(self, links: Sequence[tuple[str, str]], envelope: Envelope, receiver: str) -> bool:
+        way = (self._seats[envelope.sender], *envelope.relays, self._seats[receiver])
+        return any(hop in links for hop in pairwise(way))
 
     def _lost(self, rule: Rule, sender: str, receiver: str, draw: float) -> bool:
         """Bursts follow Gilbert's two-state chain on each directed pair, with mean loss `rate`."""

@@ -18,6 +18,8 @@ class Link(Protocol):
     async def subscribe(self, topics: Sequence[str]) -> None:
         """Returns once the broker has confirmed. Subscriptions survive a reconnection."""
 
+    def unsubscribe(self, topics: Sequence[str]) -> None: ...
+
     def close(self) -> None: ...
 
 

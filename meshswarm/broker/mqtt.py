@@ -184,10 +184,9 @@ class MqttLink:
         session = _Session(self._client_id, self._address, self._receive)
         try:
             await session.open()
-            listening = 0
-            while listening < len(self._topics):  # more may be added while this waits
-                fresh = list(self._topics)[listening:]
-                listening += len(fresh)
+            listening: set[str] = set()
+            while fresh := [topic for topic in self._topics if topic not in listening]:  # more may come meanwhile
+                listening.update(fresh)
                 await session.listen(fresh)
         except BaseException:
             session.close()
@@ -228,6 +227,12 @@ class MqttLink:
                 await session.listen(fresh)
             except ConnectionError:
                 session.close()  # the next session subscribes to everything
+
+    def unsubscribe(self, topics: Sequence[str]) -> None:
+        for topic in topics:
+            self._topics.pop(topic, None)
+        if topics and (session := self._session):
+            session.unsubscribe(list(topics))
 
     def close(self) -> None:
         if self._keeper:

@@ -21,3 +21,6 @@ class Record(Struct, omit_defaults=True, gc=False):
     size: int = 0
     ask: int = 0
     repeat: bool = False
+    shared: bool = False
+    """One publication served all of `to`."""
+    frames: int = 0

@@ -31,6 +31,11 @@ class SimBroker:
                 subscribers.append(link)
         self._routes.clear()
 
+    def unsubscribe(self, link: "SimLink", topics: Sequence[str]) -> None:
+        for topic in topics:
+            self._subscribers[topic] = [other for other in self._subscribers[topic] if other is not link]
+        self._routes.clear()
+
     def publish(self, topic: str, payload: bytes) -> None:
         latency, links = self._routes.get(topic) or self._route(topic)
         when = round(self._loop.time() + latency, 9)
@@ -46,7 +51,7 @@ class SimBroker:
     def _route(self, topic: str) -> tuple[float, list["SimLink"]]:
         wildcard = topic.rpartition("/")[0] + "/+"
         links = list(dict.fromkeys(self._subscribers.get(topic, []) + self._subscribers.get(wildcard, [])))
-        route = self._routes[topic] = (LATENCY if topic.split("/")[2] in ("to", "all") else 0.0, links)
+        route = self._routes[topic] = (LATENCY if topic.split("/")[2] in ("to", "all", "near") else 0.0, links)
         return route
 
     def _deliver(self, when: float) -> None:
@@ -69,6 +74,9 @@ class SimLink:
 
     async def subscribe(self, topics: Sequence[str]) -> None:
         self._broker.subscribe(self, topics)
+
+    def unsubscribe(self, topics: Sequence[str]) -> None:
+        self._broker.unsubscribe(self, topics)
 
     def close(self) -> None:
         self.connected = False

@@ -25,6 +25,7 @@ class Topics:
         self.inbox_prefix = f"{self.prefix}to/"
         self.air_prefix = f"{self.prefix}air/"
         self.any_air = f"{self.air_prefix}+"
+        self.any_near = f"{self.prefix}near/+"
         self.any_report = f"{self.prefix}report/+"
 
     def inbox(self, agent: str) -> str:
@@ -32,6 +33,9 @@ class Topics:
 
     def air(self, agent: str) -> str:
         return self.air_prefix + level(agent)
+
+    def near(self, agent: str) -> str:
+        return f"{self.prefix}near/{level(agent)}"
 
     def orders(self, host: str) -> str:
         return f"{self.prefix}order/{level(host)}"

@@ -20,10 +20,27 @@ from meshswarm.coordinator.results.result import Ending
 from meshswarm.coordinator.scenario.document import Document
 from meshswarm.coordinator.scenario.plan import Plan
 from meshswarm.errors import EnvironmentFailure, InputError
+import math
+from meshswarm.broker.medium import MediumRules
 
 _TICK = 0.05
 _VIRTUAL_TICK = 0.2
 _BROKER_PATIENCE = 20.0
+
+
+def _setup(plan: Plan) -> control.Setup:
+    world, medium = plan.protocol.world, plan.protocol.world.medium
+    guests = [member for member in plan.members if member.id not in world.network.index]
+    return control.Setup(
+        protocol=plan.protocol.name,
+        seed=world.seed,
+        recovery=world.recovery,
+        timing=world.timing,
+        agents=tuple(member.id for member in plan.members),
+        breakpoints=tuple(sorted({fault.at_step for fault in plan.scenario.faults if fault.at_step})),
+        seats={member.id: member.at or world.network.ids[0] for member in guests},
+        medium=MediumRules(medium.kind, medium.retries, medium.frame_time) if medium.kind in ("radio", "mesh") else None,
+    )
 
 
 class Lifecycle:
@@ -39,22 +56,15 @@ class Lifecycle:
         *,
         virtual: bool,
     ) -> None:
-        scenario = plan.scenario
-        setup = control.Setup(
-            protocol=plan.protocol.name,
-            seed=scenario.seed,
-            recovery=scenario.recovery,
-            timing=plan.protocol.world.timing,
-            agents=tuple(member.id for member in plan.members),
-            breakpoints=tuple(sorted({fault.at_step for fault in scenario.faults if fault.at_step})),
-        )
+        scenario, setup = plan.scenario, _setup(plan)
+        self._duration = plan.protocol.world.duration
         self.started_at: float | None = None
         self._plan, self._run, self._monitor, self._interrupted = plan, run, monitor, interrupted
         self._clock = Clock(virtual=virtual)
         self._merger = Merger(self._take)
         self.pool = HostPool(run, launcher, self._clock, self._merger, setup)
         self.placement = Placement(self.pool, plan.members)
-        self.timeline = Timeline(plan.protocol, plan.members, scenario.faults, self.pool, self.placement)
+        self.timeline = Timeline(plan.protocol, plan.members, scenario.faults, plan.movement, self.pool, self.placement)
         timing = scenario.timing
         self._stall = timing.stall or (10 if scenario.recovery else 2) * timing.timeout + 2 * timing.pace
         self._settling = SETTLING_TIMEOUTS * timing.timeout
@@ -75,6 +85,8 @@ class Lifecycle:
                     ending = await self._watch(live_faults, on_tick)
                 except EnvironmentFailure as failure:
                     ending = Ending("interrupted", str(failure), failure)
+            if self._duration and ending.status == "finished":
+                pool.record("run", kind="time-up")
             await self.timeline.close()
             await pool.dismiss()
             return ending
@@ -107,6 +119,8 @@ class Lifecycle:
             self.pool.changed.set()
 
     def _finished(self) -> bool:
+        if self._duration:
+            return self._clock.now() >= self._duration
         events = [t for t in (self.timeline.last_disturbance, self.placement.last_change) if t is not None]
         return (
             not self._monitor.awake
@@ -132,7 +146,7 @@ class Lifecycle:
                 return Ending("stalled", monitor.referee.endless)
             if limit is not None and clock.now() > limit:
                 return Ending("stalled", f"it ran past its limit of {limit:g} s")
-            if monitor.progress != progress or self._excused():
+            if monitor.progress != progress or self._duration or self._excused():
                 progress, idle_since = monitor.progress, clock.patient()
             elif clock.patient() - idle_since > self._stall:
                 return Ending("stalled", f"no progress for {self._stall:g} s")
@@ -150,7 +164,8 @@ class Lifecycle:
             if live_faults:
                 live_faults.serve(self._inject)
             on_tick()
-            await pool.next_change(_VIRTUAL_TICK if clock.virtual else _TICK)
+            left = self._duration - clock.now() if self._duration else math.inf
+            await pool.next_change(min(left, _VIRTUAL_TICK if clock.virtual else _TICK))
 
     def _excused(self) -> bool:
         pool = self.pool

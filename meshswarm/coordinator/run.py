@@ -171,6 +171,7 @@ class _Run:
             "objective": protocol.objective,
             "unit": protocol.unit,
             "length_unit": "m" if protocol.network.geographic or protocol.world.radio.wifi else "",
+            "medium": protocol.world.medium.kind,
             "nodes": {node.id: [node.x, node.y] for node in protocol.network.nodes},
             "agents": {member.id: member.program.__name__ for member in plan.members},
             "checks": {

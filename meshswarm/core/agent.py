@@ -58,15 +58,16 @@ class Agent(Generic[B]):
 
     # Messages.
 
-    def send(self, to: str | Sequence[str], message: Message, *, after: Iterable[Mark] = ()) -> None:
+    def send(self, to: str | Sequence[str], message: Message, *, after: Iterable[Mark] = (), nearby: bool = False) -> None:
         """Send once, with no promise that it arrives.
 
         A receiver gets the message only after it has sensed the sender's own emission, and those in `after`.
+        With `nearby`, receivers that all hear this agent's radio share one publication.
         """
-        self._exchange.send((to,) if isinstance(to, str) else to, message, tuple(after))
+        self._exchange.send((to,) if isinstance(to, str) else to, message, tuple(after), nearby)
 
     def broadcast(self, message: Message, *, after: Iterable[Mark] = ()) -> None:
-        """Send once to every other agent."""
+        """Send once to every other agent; on the medium `radio`, to those in range."""
         self._exchange.send(None, message, tuple(after))
 
     async def ask(
@@ -75,6 +76,7 @@ class Agent(Generic[B]):
         request: Request[R],
         *,
         broadcast: bool = False,
+        nearby: bool = False,
         enough: int | None = None,
         timeout: float | None = None,
         after: Iterable[Mark] = (),
@@ -83,10 +85,10 @@ class Agent(Generic[B]):
 
         A peer that stays silent for `timeout` is missing from the result; one whose handler is still at work
         is not silent. `enough` ends the wait at that many answers. With `broadcast` the first attempt is
-        a single publication, which agents outside `peers` handle too.
+        a single publication, which agents outside `peers` handle too; `nearby` does as in `send`.
         """
         return await self._exchange.ask(
-            peers, request, broadcast=broadcast, enough=enough, timeout=timeout, after=tuple(after)
+            peers, request, broadcast=broadcast, nearby=nearby, enough=enough, timeout=timeout, after=tuple(after)
         )
 
     async def ask_one(

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import msgspec
+from typing import ClassVar
 
 R = TypeVar("R", bound="Message")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -26,6 +27,9 @@ class Data(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 class Message(Data, frozen=True):
     """Its kind on the wire is its class name in lower case with hyphens: `PriceList` is `price-list`."""
 
+    routine: ClassVar[bool] = False
+    """True for an acknowledgement or a keep-alive, which the viewer's diagram folds away."""
+
 
 class Request(Message, Generic[R], frozen=True):
     """A message that `Agent.ask` sends until it is answered. `R` is the type of the answer."""
@@ -34,9 +38,13 @@ class Request(Message, Generic[R], frozen=True):
 class Ack(Message, frozen=True):
     """An answer that says only that the request arrived."""
 
+    routine: ClassVar[bool] = True
+
 
 class Busy(Message, frozen=True):
     """The request arrived and is still being worked on: keep waiting."""
+
+    routine: ClassVar[bool] = True
 
 
 class Goodbye(Message, frozen=True):

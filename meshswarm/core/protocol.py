@@ -11,6 +11,8 @@ from meshswarm.core.messages import Busy, Goodbye, Message, Request, handlers_of
 from meshswarm.core.referee import Referee
 from meshswarm.core.world import World
 from meshswarm.schema import Schema
+from meshswarm.network.medium import MediumKind
+from meshswarm.network.propagation import Preset
 
 S = TypeVar("S", bound=Schema)
 Allocation = dict[str, dict[str, Any]]
@@ -69,6 +71,13 @@ class Protocol(ABC, Generic[S]):
     objective: ClassVar[str] = "value"
     unit: ClassVar[str] = ""
     maximise: ClassVar[bool] = True
+    needs_positions: ClassVar[bool] = True
+    """False if links alone will do, so that nodes without coordinates take part."""
+    default_radio: ClassVar[Preset | None] = None
+    """The preset for a scenario that names none and whose positions are not in degrees."""
+    default_medium: ClassVar[MediumKind] = "backbone"
+    default_duration: ClassVar[float | None] = None
+    """Seconds, for a protocol that never stops by itself."""
 
     def __init__(self, settings: S, world: World) -> None:
         self.world = world
@@ -105,6 +114,10 @@ class Protocol(ABC, Generic[S]):
     def export(self, allocation: Allocation) -> Allocation:
         """An allocation in the units that an operator would type in."""
         return allocation
+
+    def files(self, allocation: Allocation) -> dict[str, str]:
+        """More files for the run folder, as their text by name."""
+        return {}
 
     @classmethod
     def variation(cls, draw: Random) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from meshswarm.broker.records import Record
 from meshswarm.core.scene import Scene
 from meshswarm.core.world import HasWorld
+from meshswarm.broker.medium import Qualities, update_qualities
 
 P = TypeVar("P", bound=HasWorld)
 
@@ -16,6 +17,11 @@ _BLOCKING = ("partition", "outage", "restart-broker", "disconnect")
 
 
 _MOST_RESTARTS = 20
+
+
+def cuts_links(fault: Mapping[str, Any]) -> bool:
+    """Whether a fault, as a scenario writes it, loses so much on some links that agents take them for broken."""
+    return fault.get("kind") == "loss" and "links" in fault and fault["rate"] > 0.5
 
 
 class Counted(str):
@@ -34,6 +40,8 @@ class Outcome:
     extra: dict[str, Any] = field(default_factory=dict)
     """More keys for the top level of the result, such as `schedule`."""
     warnings: list[str] = field(default_factory=list)
+    summary: list[tuple[str, str]] = field(default_factory=list)
+    """Rows that the terminal prints first, each a label and its text."""
 
 
 @dataclass
@@ -68,6 +76,8 @@ class Referee(Generic[P]):
         self.paused: set[str] = set()
         self.faults: dict[int, Record] = {}
         """The faults in force, by number."""
+        self.links: Qualities = {}
+        """On a radio or a mesh: the share of frames that now arrive, by sending and receiving node."""
         self.disturbances = 0
         """Grows whenever a fault other than a message fault starts, ends or hits an agent."""
         self._disturbed_at: float | None = None
@@ -101,8 +111,15 @@ class Referee(Generic[P]):
     def on_move(self) -> None:
         """A node moved."""
 
+    def on_links(self) -> None:
+        """`links` has changed."""
+
     def value(self) -> float | None:
         """The objective at this moment. It is asked for often."""
+        return None
+
+    def completion(self) -> float | None:
+        """How far the whole swarm has come, from 0 to 1, if that can be known."""
         return None
 
     def scene(self) -> Scene:
@@ -119,7 +136,9 @@ class Referee(Generic[P]):
         """Whether an agent may still act on how things were before a fault, so that a check should hold off."""
         if self._disturbed_at is None:
             return False
-        blocked = self.paused or any(fault.kind in _BLOCKING for fault in self.faults.values())
+        blocked = self.paused or any(
+            fault.kind in _BLOCKING or cuts_links(fault.data) for fault in self.faults.values()
+        )
         return bool(blocked) or self.now < self._disturbed_at + self.protocol.world.timing.timeout
 
     def applied(self, check: str, times: int = 1) -> None:
@@ -179,12 +198,16 @@ class Referee(Generic[P]):
             case "life":
                 self._live(record)
             case "fault" | "heal":
-                if record.kind not in MESSAGE_FAULTS:
+                fault = self.faults.get(record.data["fault"], record)
+                if record.kind not in MESSAGE_FAULTS or cuts_links(fault.data):
                     self.disturb()
                 if record.type == "fault":
                     self.faults[record.data["fault"]] = record
                 else:
                     self.faults.pop(record.data["fault"], None)
+            case "links":
+                update_qualities(self.links, record.data["quality"])
+                self.on_links()
             case "gap":
                 self.records_lost = True
 

@@ -7,6 +7,7 @@ from typing import Protocol
 from meshswarm.broker.control import Timing
 from meshswarm.network.propagation import Propagation
 from meshswarm.network.topology import Network
+from meshswarm.network.medium import MediumSpec
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,9 @@ class World:
     timing: Timing = field(default_factory=Timing)
     folder: Path = Path()
     """Where files that the settings name are looked for."""
+    medium: MediumSpec = field(default_factory=lambda: MediumSpec(kind="backbone"))
+    duration: float | None = None
+    """When the run ends, if it does not end by its agents coming to rest."""
 
 
 class HasWorld(Protocol):

@@ -113,6 +113,8 @@ class Host:
                         self._begin(port)
                 case control.Impair():
                     self._services.impairments.replace(order.rules)
+                case control.Links():
+                    await self._relink(order)
                 case control.Act():
                     self._act(order)
                 case control.Rebrief():
@@ -147,7 +149,7 @@ class Host:
                 if not self._started or self._channel.silence > _COORDINATOR_TIMEOUT:
                     raise
                 await asyncio.sleep(0.2)
-        await port.link.subscribe(port.topics)
+        await port.subscribe()
 
     def _begin(self, port: Port) -> None:
         port.event("life", "start", {"incarnation": port.assignment.incarnation, "host": self._name})
@@ -174,11 +176,17 @@ class Host:
                 agent._leave()
             self._ports.pop(port.id).close()
 
+    async def _relink(self, order: control.Links) -> None:
+        if medium := self._services.medium:
+            medium.update(order.changes, order.down)
+            if order.changes and medium.kind == "radio":
+                await asyncio.gather(*(port.subscribe() for port in self._ports.values()))
+
     async def _rebrief(self, assignment: control.Assignment) -> None:
         if agent := self._agents.get(assignment.id):
             port = agent.port
             port.air.tune(assignment.hears)
-            await port.link.subscribe(port.air.topics)
+            await port.subscribe()
             port.air.hello()
             port.scheduler.dispatch(agent._rebrief, assignment)
             self._channel.send(

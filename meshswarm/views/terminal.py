@@ -94,7 +94,7 @@ def print_result(result: Result) -> None:
             f": {result.protocol} with {result.agents:,} agents on {result.runtime}, seed {result.seed}{ending}"
         )
     )
-    rows = []
+    rows = [*result.summary]
     if result.value is not None:
         start = result.metrics.get("start_value")
         since = "" if start is None else f", from {number(start)} at the start"
@@ -119,6 +119,7 @@ def print_result(result: Result) -> None:
     rows += [
         ("unknown", f"{check.name}: {check.detail}") for check in result.checks if check.verdict == "unknown"
     ]
+    rows += result.setting.items()
     rows += [("messages", _traffic(result)), ("time", _timing(result))]
     rows += [("fault", _fault(fault, result.unit)) for fault in result.faults[:10]]
     rows += _remarks(result.derived, result.warnings)
@@ -141,6 +142,7 @@ def print_answer(answer: Answer) -> None:
 def _traffic(result: Result) -> str:
     messages = result.messages
     extras = [(messages.dropped, "dropped by faults"), (messages.repeated, "repeated")]
+    extras += [(messages.lost, "lost by the medium"), (messages.transmissions, "frames on the air")]
     return ", ".join(
         [f"{messages.sent:,} sent", f"{messages.delivered:,} delivered"]
         + [f"{count:,} {what}" for count, what in extras if count]

@@ -50,13 +50,15 @@ class Placement:
         """When a host last died, or agents last started on one, in mid-run."""
         self.paused: set[str] = set()
         self._clock_rates: dict[str, float] = {}
+        self.on_presence: Callable[[], None] = lambda: None
+        """Called when `stopped` has changed."""
         self._housed_at = 0.0
         self._pool = pool
         self._assignments = assignments(members)
         self._homes: dict[str, RemoteHost] = {}
         self._holds: Counter[str] = Counter()
         """For each agent, how many faults keep it down."""
-        self._stopped: dict[str, None] = {}
+        self.stopped: dict[str, None] = {}
         self._homeless: dict[str, str] = {}
         """Agents that should be running, with the host launched for them, if any."""
 
@@ -65,7 +67,7 @@ class Placement:
         return not self._homeless and not any(host.unready for host in self._pool.alive)
 
     def host_of(self, agent: str) -> RemoteHost | None:
-        return None if agent in self._stopped else self._homes.get(agent)
+        return None if agent in self.stopped else self._homes.get(agent)
 
     async def assemble(self, hosts: int | None, absent: Iterable[str]) -> None:
         """Returns when every agent has subscribed. `hosts` is `None` to take the external hosts that answer."""
@@ -80,18 +82,19 @@ class Placement:
         hosts_ready = time.perf_counter()
         for agent in absent:
             self._holds[agent] += 1
-            self._stopped[agent] = None
+            self.stopped[agent] = None
+        self.on_presence()
         for position, agent in enumerate(self._assignments):
             self._settle(agent, ready[position % len(ready)])
         for host in ready:
-            present = [self._assignments[agent] for agent in host.agents if agent not in self._stopped]
+            present = [self._assignments[agent] for agent in host.agents if agent not in self.stopped]
             for start in range(0, len(present), _AGENTS_PER_ORDER):
                 self._assign(host, present[start : start + _AGENTS_PER_ORDER])
         await self._until(lambda: self.settled)
         self.seconds_connecting = time.perf_counter() - hosts_ready
 
     def start(self) -> None:
-        for agent in self._stopped:
+        for agent in self.stopped:
             self._pool.record("life", agent, "absent")
         self._pool.standing[control.Start] = control.Start()
         self._pool.tell_all(control.Start())
@@ -121,13 +124,13 @@ class Placement:
         """Take back one hold on each; those that nothing else keeps down start again."""
         agents = list(agents)
         self._holds.subtract(agents)
-        await self._restart([agent for agent in agents if not self._holds[agent] and agent in self._stopped])
+        await self._restart([agent for agent in agents if not self._holds[agent] and agent in self.stopped])
 
     async def lose(self, host: RemoteHost, reason: str) -> None:
         """A host has died: its agents count as crashed, and start again elsewhere unless a fault holds them."""
         if host.gone:
             return
-        running = [agent for agent in host.agents if agent not in self._stopped]
+        running = [agent for agent in host.agents if agent not in self.stopped]
         if running:
             self.last_change = self._pool.clock.now()
         if host.cut_off is not None:
@@ -167,7 +170,7 @@ class Placement:
 
     def silence_the_stopped(self) -> None:
         """A dead node cannot say that its radio is off, so the coordinator says it, as often as is needed."""
-        for agent in self._stopped:
+        for agent in self.stopped:
             self._silence(agent)
 
     def _welcome_newcomers(self) -> None:
@@ -181,7 +184,8 @@ class Placement:
             pool.link.publish(pool.topics.air(agent), pool.framer.seal(wave))
 
     def _mark_stopped(self, agent: str) -> None:
-        self._stopped[agent] = None
+        self.stopped[agent] = None
+        self.on_presence()
         self._silence(agent)
 
     async def _restart(self, agents: list[str]) -> None:
@@ -198,7 +202,8 @@ class Placement:
                 log.warning("%d agents are waiting for a host", len(self._homeless))
 
     def _revive(self, agent: str) -> None:
-        del self._stopped[agent]
+        del self.stopped[agent]
+        self.on_presence()
         old = self._assignments[agent]
         self._assignments[agent] = fresh = replace(old, incarnation=old.incarnation + 1)
         self._assign(self._homes[agent], [replace(fresh, storage=self._pool.storage.get(agent, {}))])

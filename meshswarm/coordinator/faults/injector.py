@@ -18,6 +18,8 @@ from meshswarm.coordinator.faults.kinds import AnyFault, Drift, Move, dump_fault
 from meshswarm.coordinator.faults.targets import destination, relocated
 from meshswarm.core.protocol import Protocol
 from meshswarm.errors import InputError
+from meshswarm.coordinator.faults.geometry import Geometry
+from meshswarm.coordinator.faults.kinds import Loss, MessageFault
 
 Undo = Callable[[], Awaitable[None]]
 DEPARTURES = ("crash", "kill-host", "leave")
@@ -25,17 +27,15 @@ DEPARTURES = ("crash", "kill-host", "leave")
 
 class Injector:
     def __init__(
-        self, protocol: Protocol[Any], pool: HostPool, placement: Placement, late_joiners: Sequence[str]
+        self, geometry: Geometry, pool: HostPool, placement: Placement, late_joiners: Sequence[str]
     ) -> None:
         self.warnings: list[str] = []
-        self._protocol, self._pool, self._placement = protocol, pool, placement
+        self._geometry, self._pool, self._placement = geometry, pool, placement
         self._launcher = pool.launcher
         self._rules: dict[int, Rule] = {}
         self._pauses: Counter[str] = Counter()
         self._cuts: Counter[str] = Counter()
         self._broker_stops = 0
-        self._homes = protocol.network
-        self._moves: dict[int, tuple[Move, list[str]]] = {}
         self._drifts: dict[int, tuple[float, list[str]]] = {}
         self._awaiting_join: dict[int | None, list[str]] = {None: list(late_joiners)}
         """Those that a departure with no end keeps down, by its number; under `None`, those between joins."""
@@ -45,10 +45,11 @@ class Injector:
         agents = aimed_at or []
         match fault:
             case Move():
-                self._moves[number] = (fault, agents)
-                if not self._move(agents):
-                    del self._moves[number]
-                return partial(self._end_move, number, agents)
+                self._geometry.begin_move(number, fault, agents)
+                return partial(self._geometry.end, number)
+            case Loss() if fault.weakens_links and self._geometry.on_radio:
+                self._geometry.begin_loss(number, fault)
+                return partial(self._geometry.end, number)
             case Drift():
                 self._drifts[number] = (fault.rate, agents)
                 self._set_clocks(agents)
@@ -72,7 +73,9 @@ class Injector:
                     self._broker_stops += 1
                     return self._start_broker
                 return self._impair(Rule(number, "outage"))
-        return self._impair(msgspec.convert({**dump_fault(fault), "fault": number, "agents": aimed_at}, Rule))
+        links = fault.directed_links() or None if isinstance(fault, MessageFault) else None
+        rule = {**dump_fault(fault), "fault": number, "agents": aimed_at, "links": links}
+        return self._impair(msgspec.convert(rule, Rule))
 
     def with_host_mates(self, agents: list[str]) -> list[str]:
         """These agents, and all that would die with their hosts."""
@@ -184,23 +187,3 @@ class Injector:
         self._broker_stops -= 1
         if not self._broker_stops:
             await self._launcher.switch_broker(True)
-
-    async def _end_move(self, number: int, nodes: list[str]) -> None:
-        if self._moves.pop(number, None):
-            self._move(nodes)
-
-    def _move(self, nodes: list[str]) -> bool:
-        """Put nodes where the moves in force, in the order of their starts, take them from home."""
-        positions = {node: self._homes.points[self._homes.index[node]] for node in nodes}
-        for move, moving in self._moves.values():
-            positions |= {node: destination(positions[node], move) for node in moving if node in positions}
-        try:
-            moved = relocated(self._protocol, positions)
-            members = moved.members()
-        except InputError as error:
-            self.warnings.append(f"{', '.join(positions)} did not move, since then {error.cause}")
-            return False
-        self._protocol = moved
-        self._pool.record("move", data={"positions": dict(positions)})
-        self._placement.rebrief(members)
-        return True

@@ -48,7 +48,14 @@ class MessageFault(Aimed):
     messages: list[str] | None = Field(None, min_length=1)
     """Only these kinds of message."""
     one_way: Literal["in", "out"] | None = None
-    """Only messages to those agents, or only from them."""
+    """Only messages to those agents, or only from them. With `links`, `out` is from each pair's first node."""
+    links: list[tuple[Id, Id]] | None = Field(None, min_length=1, max_length=10_000)
+    """Only messages that cross the link between one of these pairs of nodes."""
+
+    def directed_links(self) -> list[tuple[str, str]]:
+        forth = [] if self.one_way == "in" else self.links or []
+        back = [] if self.one_way == "out" else self.links or []
+        return [*forth, *((other, one) for one, other in back)]
 
 
 class Loss(MessageFault):
@@ -57,6 +64,11 @@ class Loss(MessageFault):
     """The share of messages lost, from 0 to 1."""
     burst: float = Field(1, ge=1)
     """The mean number lost in a row between one sender and one receiver."""
+
+    @property
+    def weakens_links(self) -> bool:
+        """Whether a radio or a mesh can take it as a lower quality, which retries and routes then meet."""
+        return bool(self.links) and self.burst == 1 and not (self.agents or self.share or self.messages)
 
 
 class Delay(MessageFault):

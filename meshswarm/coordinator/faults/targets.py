@@ -20,6 +20,7 @@ from meshswarm.core.agent import keyed_random
 from meshswarm.core.protocol import Member, Protocol
 from meshswarm.errors import InputError, Key, suggest
 from meshswarm.network.reach import Point
+from meshswarm.network.topology import Network
 
 
 class Targets:
@@ -44,6 +45,8 @@ class Targets:
     def check(self, fault: AnyFault, key: Key) -> None:
         if not isinstance(fault, Aimed):
             return
+        if isinstance(fault, MessageFault) and fault.links:
+            self._check_links(fault, (*key, "links"))
         if isinstance(fault, AgentFault | Move | Drift | Partition) and not (fault.agents or fault.share):
             raise InputError(f"a {fault.kind} needs agents", hint="Add `agents` or `share`.", key=key)
         passing = [] if fault.kind in ("join", "move") else self._protocol.passing_roles()
@@ -62,6 +65,17 @@ class Targets:
                 if kind not in kinds:
                     cause = f"{self._protocol.name} has no message {kind!r}"
                     raise InputError(cause, hint=suggest(kind, kinds), key=(*key, "messages", position))
+
+    def _check_links(self, fault: MessageFault, key: Key) -> None:
+        network = self._protocol.network
+        if isinstance(fault, Partition):
+            raise InputError("a partition cuts agents off, not links", hint="Use `loss` with `rate: 1`.", key=key)
+        listed = self._protocol.world.medium.kind != "backbone" and network.links
+        for position, (one, other) in enumerate(fault.links or ()):
+            network.require(one, (*key, position, 0))
+            network.require(other, (*key, position, 1))
+            if listed and (one, other) not in listed and (other, one) not in listed:
+                raise InputError(f"no link joins {one!r} and {other!r}", key=(*key, position))
 
     def _candidates(self, fault: Aimed) -> Sequence[str]:
         """A node can move whether or not it has an agent."""
@@ -82,8 +96,13 @@ def destination(start: Point, move: Move) -> Point:
     return move.to or (start[0] + dx, start[1] + dy)
 
 
-def relocated(protocol: Protocol[Any], positions: Mapping[str, Sequence[float]]) -> Protocol[Any]:
-    network = protocol.network
+def placed(network: Network, positions: Mapping[str, Sequence[float]]) -> Network:
+    nodes = list(network.nodes)
     for node, (x, y) in positions.items():
-        network = network.moved(node, x, y)
+        nodes[network.index[node]] = nodes[network.index[node]].model_copy(update={"x": x, "y": y})
+    return replace(network, nodes=tuple(nodes))
+
+
+def relocated(protocol: Protocol[Any], positions: Mapping[str, Sequence[float]]) -> Protocol[Any]:
+    network = placed(protocol.network, positions)
     return type(protocol)(protocol.settings, replace(protocol.world, network=network))

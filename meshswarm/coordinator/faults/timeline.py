@@ -14,9 +14,17 @@ from meshswarm.coordinator.faults.targets import Targets
 from meshswarm.core.protocol import Member, Protocol
 from meshswarm.core.referee import MESSAGE_FAULTS
 from meshswarm.errors import InputError
+import math
+from meshswarm.coordinator.faults.geometry import Geometry
+from meshswarm.network.mobility import Movement
+from meshswarm.core.referee import cuts_links
 
 _LIVE_DELAY = 0.01
 _RESTART_SECONDS = 0.5
+
+
+def _must_be_noticed(fault: AnyFault) -> bool:
+    return fault.kind not in MESSAGE_FAULTS or cuts_links(dump_fault(fault))
 
 
 def _is_earlier(one: AnyFault, other: AnyFault) -> bool:
@@ -34,6 +42,7 @@ class Timeline:
         protocol: Protocol[Any],
         members: Sequence[Member],
         faults: Sequence[AnyFault],
+        movement: Movement | None,
         pool: HostPool,
         placement: Placement,
     ) -> None:
@@ -43,7 +52,10 @@ class Timeline:
         """When a fault that the swarm must notice, so not a mere message fault, last began or ended."""
         self._pool = pool
         self._targets = Targets(protocol, members)
-        self._injector = Injector(protocol, pool, placement, self.late_joiners)
+        self._movement = movement
+        self._geometry = Geometry(protocol, pool, placement)
+        self._geometry.review_links()
+        self._injector = Injector(self._geometry, pool, placement, self.late_joiners)
         self._lasting: dict[int, Undo] = {}
         self._healers: dict[int, asyncio.Task[None]] = {}
         self._tasks: dict[asyncio.Task[None], bool] = {}
@@ -85,11 +97,14 @@ class Timeline:
         return (
             self._warnings
             + self._injector.warnings
+            + list(self._geometry.refusals.values())
             + [f"faults[{n}] ({fault.kind}) never came: the run ended first" for n, fault in unfired]
         )
 
     async def begin(self) -> None:
         """Call just before the agents start, so that a lasting message fault hits their first message."""
+        if self._movement:
+            self._spawn(self._follow(self._movement), None)
         for number, fault in enumerate(self.faults):
             if fault.at_step is not None or fault.at_event:
                 continue
@@ -122,7 +137,7 @@ class Timeline:
 
     def _spawn(self, work: Coroutine[Any, Any, None], fault: AnyFault | None) -> asyncio.Task[None]:
         task = asyncio.create_task(work)
-        self._tasks[task] = fault is None or fault.kind not in MESSAGE_FAULTS
+        self._tasks[task] = fault is None or _must_be_noticed(fault)
         task.add_done_callback(self._done)
         return task
 
@@ -144,6 +159,13 @@ class Timeline:
                 await self._inject(number)
         self._pool.standing[control.Release] = control.Release(step)
         self._pool.tell_all(control.Release(step))
+
+    async def _follow(self, movement: Movement) -> None:
+        clock = self._pool.clock
+        for tick in range(1, math.ceil(movement.end / movement.interval) + 1):
+            await clock.reach(t := tick * movement.interval)
+            self._geometry.walk(movement.positions(t))
+            self.last_disturbance = clock.now()
 
     def _see_event(self, record: Record) -> None:
         for number in tuple(self._awaiting_event):
@@ -198,5 +220,5 @@ class Timeline:
 
     def _mark_time(self, fault: AnyFault) -> None:
         self.last_event = self._pool.clock.now()
-        if fault.kind not in MESSAGE_FAULTS:
+        if _must_be_noticed(fault):
             self.last_disturbance = self.last_event

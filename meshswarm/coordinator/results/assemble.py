@@ -75,6 +75,8 @@ def assemble_result(
         waiting=monitor.waiting if ending.status == "stalled" else [],
         derived=plan.derived,
         warnings=warnings,
+        summary=outcome.summary,
+        setting=plan.setting,
         folder=str(folder) if folder else None,
         extra=outcome.extra,
     )

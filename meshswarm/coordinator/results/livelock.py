@@ -19,6 +19,8 @@ class Livelock:
     def __init__(self, referee: Referee[Any], agents: int, maximise: bool) -> None:
         self._referee = referee
         self._most_events = _IDLE_EVENTS + _IDLE_EVENTS_PER_AGENT * agents
+        self._timed = bool(referee.protocol.world.duration)
+        """A run with a duration ends anyway, unless a storm keeps its time from passing."""
         self._sign = 1 if maximise else -1
         self._best = -math.inf
         self._furthest = (0, 0, self._best)
@@ -29,6 +31,8 @@ class Livelock:
 
     def see_traffic(self, sent: int, last: Record) -> None:
         """A storm may grow so fast that virtual time never reaches the limit for a stall. `last` is a sample."""
+        if self._timed and last.t > self._since + 1:
+            self._since, self._sent_before = last.t, sent
         if sent - self._sent_before > _STORM // 2:
             self._storm[last.agent, last.kind] += 1
         if sent - self._sent_before > _STORM:
@@ -39,6 +43,8 @@ class Livelock:
 
     def see(self, record: Record, value: float | None, sent: int) -> None:
         referee, self._sent_before = self._referee, sent
+        if self._timed:
+            return
         if value is not None:
             self._best = max(self._best, self._sign * value)
         if (reached := (referee.step, referee.disturbances, self._best)) != self._furthest:

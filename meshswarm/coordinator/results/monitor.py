@@ -58,8 +58,9 @@ class Monitor:
                 except Exception as error:
                     self._referee_failed(error)
             if record.type == "send":
-                copies = 1 if record.to is None else len(record.to)
+                copies = 1 if record.to is None or record.shared else len(record.to)
                 messages.sent += copies
+                messages.transmissions += record.frames
                 messages.bytes += copies * record.size
                 by_kind[record.kind] = by_kind.get(record.kind, 0) + copies
                 if record.repeat:
@@ -68,6 +69,7 @@ class Monitor:
                     self._livelock.see_traffic(messages.sent - messages.repeated, record)
             elif record.type == "hit":
                 messages.dropped += record.data["effect"] in ("dropped", "corrupted")
+                messages.lost += record.data["effect"] == "lost"
             else:
                 self._follow(record)
         self._write()
@@ -126,8 +128,10 @@ class Monitor:
         match record.type:
             case "life":
                 self._live(record)
-            case "step" | "note":
+            case "step" | "note" | "links":
                 pass
+            case "run" if record.kind == "time-up":
+                self.last_progress = record.t
             case "fault":
                 self._sample(record.t)
                 self.costs.fault(record, self.value, self.messages.repeated)

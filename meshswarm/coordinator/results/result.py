@@ -54,6 +54,10 @@ class Messages(Struct):
     """Payloads that were garbage, too large, or of the wrong type."""
     overflowed: int = 0
     """Dropped because a queue was full."""
+    lost: int = 0
+    """Copies that a radio or a mesh lost."""
+    transmissions: int = 0
+    """Frames on a radio or a mesh, with every hop and retry."""
 
 
 class Seconds(Struct):
@@ -123,6 +127,8 @@ class Result(_Printable, kw_only=True):
     waiting: list[dict[str, Any]] = []
     derived: dict[str, Any] = {}
     warnings: list[str] = []
+    summary: list[tuple[str, str]] = []
+    setting: dict[str, str] = {}
     folder: str | None = None
 
     @property

@@ -26,7 +26,8 @@ def overall(checks: Sequence[Check]) -> Verdict:
 
 def _progress(monitor: Monitor, ending: Ending) -> Check:
     if ending.status == "finished":
-        return Check("progress", "pass", "every agent came to rest")
+        timed = monitor.referee.protocol.world.duration
+        return Check("progress", "pass", "it ran for its duration" if timed else "every agent came to rest")
     if ending.status == "interrupted" or monitor.errors:
         return Check("progress", "unknown", ending.reason or "the run was interrupted")
     step = monitor.referee.step
@@ -69,7 +70,7 @@ def _outcome(monitor: Monitor, ending: Ending) -> Check:
         gone = sorted(monitor.agents)
         return Check("outcome", "fail", f"no agent is left; gone: {_few(gone)}", referee.now, referee.step)
     if monitor.value is None and type(referee).value is not Referee.value:
-        return Check("outcome", "fail", "the swarm came to rest with no value", referee.now, referee.step)
+        return Check("outcome", "fail", "the swarm ended with no value", referee.now, referee.step)
     return Check("outcome", "pass", "agents are left, and they have a result")
 
 

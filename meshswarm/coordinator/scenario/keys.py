@@ -10,6 +10,8 @@ from meshswarm.errors import InputError, suggest
 from meshswarm.network.propagation import RadioSpec
 from meshswarm.network.spec import NetworkSpec
 from meshswarm.schema import Duration, Schema
+from meshswarm.network.medium import MediumSpec
+from meshswarm.network.mobility import MobilitySpec
 
 FORMAT = 1
 BUNDLED = Path(__file__).parents[2] / "scenarios"
@@ -64,6 +66,10 @@ class Scenario(Schema):
     radio: RadioSpec = Field(default_factory=RadioSpec)
     protocol: ProtocolChoice
     """Such as {name: netma}."""
+    medium: MediumSpec = Field(default_factory=MediumSpec)
+    mobility: MobilitySpec | None = None
+    duration: Duration | None = Field(None, gt=0)
+    """The run ends then, and the final checks are made. Without it, a run ends when all agents rest."""
     recovery: bool = True
     """False runs the protocol as published, with no retries or time-outs."""
     timing: TimingSpec = Field(default_factory=TimingSpec)

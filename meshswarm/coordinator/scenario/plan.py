@@ -15,6 +15,10 @@ from meshswarm.core.world import World
 from meshswarm.errors import InputError
 from meshswarm.network.spec import build_network, inline
 from meshswarm.registry import find_protocol, protocol_names
+from meshswarm.coordinator.faults.targets import placed
+from meshswarm.network.topology import Network
+from meshswarm.network.mobility import Movement
+from meshswarm.coordinator.scenario.setting import describe_setting, setting_warnings
 
 MAX_AGENTS = 20_000
 
@@ -30,6 +34,8 @@ class Plan:
     derived: dict[str, Any]
     """The settings that the scenario left open and the protocol worked out from the network."""
     warnings: tuple[str, ...]
+    setting: dict[str, str]
+    movement: Movement | None
 
     def with_faults(self, faults: Sequence[AnyFault]) -> "Plan":
         check_faults(self.protocol, self.members, faults)
@@ -37,14 +43,17 @@ class Plan:
 
     def resolved(self) -> dict[str, Any]:
         """A scenario that reruns alone, and means the same if a later release changes a default."""
-        scenario, radio = self.scenario, self.protocol.world.radio
+        scenario, world = self.scenario, self.protocol.world
         return {
             "format": FORMAT,
             "name": self.name,
             **({"description": scenario.description} if scenario.description else {}),
             "seed": scenario.seed,
             "protocol": {"name": self.protocol.name, **_dump(self.protocol.settings)},
-            "radio": {key: getattr(radio, key) for key in type(scenario.radio).model_fields},
+            "radio": {key: getattr(world.radio, key) for key in type(scenario.radio).model_fields},
+            **({} if world.medium.kind == self.protocol.default_medium == "backbone" else {"medium": _dump(world.medium)}),
+            **({"mobility": _dump(scenario.mobility)} if scenario.mobility else {}),
+            **({"duration": world.duration} if world.duration else {}),
             "recovery": scenario.recovery,
             "timing": _dump(scenario.timing),
             "faults": [dump_fault(fault) for fault in scenario.faults],
@@ -108,20 +117,39 @@ def check_shape(document: Document) -> tuple[Scenario, type[Protocol[Any]], Any]
 
 def _prepare(document: Document, name: str) -> Plan:
     scenario, protocol_type, settings = check_shape(document)
-    built = build_network(scenario.network, folder=document.folder, seed=scenario.seed)
+    built = build_network(scenario.network, folder=document.folder, seed=scenario.seed, needs_positions=protocol_type.needs_positions)
     _refuse_crowd(len(built.network.nodes))
-    timing = Timing(scenario.timing.retry, scenario.timing.timeout, scenario.timing.pace)
-    radio = scenario.radio.resolve(built.network)
-    world = World(built.network, radio, scenario.seed, scenario.recovery, timing, document.folder)
+    network, movement = built.network, None
+    duration = scenario.duration or protocol_type.default_duration
+    if scenario.mobility:
+        mobility = scenario.mobility.resolve(network, document.folder)
+        scenario = scenario.model_copy(update={"mobility": mobility})
+        movement = Movement(mobility, network, scenario.seed, duration)
+        network = placed(network, movement.positions(0)) if mobility.paths else network
+    world = _world(scenario, protocol_type, network, document.folder, duration)
     protocol = protocol_type(settings, world)
     members = protocol.members()
     _check_members(protocol, members)
     check_faults(protocol, members, scenario.faults)
     given = _dump(settings)
     derived = {key: value for key, value in _dump(protocol.settings).items() if given.get(key) != value}
-    return Plan(
-        scenario.name or name, scenario, protocol, members, derived, (*document.warnings, *built.warnings)
-    )
+    doubts = setting_warnings(scenario, world, needs_positions=protocol.needs_positions)
+    warnings = (*document.warnings, *built.warnings, *doubts)
+    setting = describe_setting(scenario, world, built.participation)
+    return Plan(scenario.name or name, scenario, protocol, members, derived, warnings, setting, movement)
+
+
+def _world(
+    scenario: Scenario, protocol: type[Protocol[Any]], network: Network, folder: Path, duration: float | None
+) -> World:
+    medium = scenario.medium.resolve(network, protocol.default_medium)
+    if protocol.needs_positions and not network.located and medium.kind == "backbone":
+        cause = f"this network has no coordinates, and {protocol.name} needs them"
+        raise InputError(cause, hint="Give the nodes positions, or run `routing` on it.", key=("network",))
+    preset = scenario.radio.preset or (None if network.geographic else protocol.default_radio)
+    radio = scenario.radio.model_copy(update={"preset": preset}).resolve(network)
+    timing = Timing(scenario.timing.retry, scenario.timing.timeout, scenario.timing.pace)
+    return World(network, radio, scenario.seed, scenario.recovery, timing, folder, medium, duration)
 
 
 def _refuse_crowd(agents: int) -> None:

@@ -30,6 +30,7 @@ class Air:
 
     def tune(self, hears: tuple[str, ...] | None) -> None:
         self.hears = self._services.known if hears is None else frozenset(hears)
+        self.hears_all = hears is None
         topics = self._services.topics
         self.topics = [topics.any_air] if hears is None else [topics.air(radio) for radio in hears]
         self.waves = {radio: wave for radio, wave in self.waves.items() if radio in self.hears}

@@ -12,6 +12,7 @@ from meshswarm.broker.records import Record
 from meshswarm.core.runtime.air import Air
 from meshswarm.core.runtime.scheduler import MAX_QUEUED, Scheduler
 from meshswarm.core.runtime.services import HostServices
+from meshswarm.broker.medium import Medium
 
 _LARGEST_CLOCK_LEAD = 60.0
 _AIR_PATIENCE = 0.5
@@ -32,13 +33,24 @@ class Port:
         self.on_retune: Callable[[], None] = lambda: None
         self._seq = assignment.incarnation * LIFE
         self._tally = services.recorder.tally
+        self._topics: dict[str, None] = {}
         self._delayed = 0
         self._ahead_of_air: list[Envelope] = []
         self._asking_air = self._begun = self._held = False
 
-    @property
-    def topics(self) -> list[str]:
-        return [self.services.topics.inbox(self.id), self.services.topics.everyone, *self.air.topics]
+    async def subscribe(self) -> None:
+        """Listen to just the radios that can now be heard."""
+        topics, medium = self.services.topics, self.services.medium
+        if medium:
+            near = [topics.near(other) for other in medium.audible_to(self.id) if medium.kind == "radio"]
+        else:
+            near = [topics.any_near] if self.air.hears_all else [*map(topics.near, sorted(self.air.hears))]
+        old, wanted = self._topics, [topics.inbox(self.id), topics.everyone, *self.air.topics, *near]
+        self._topics = dict.fromkeys(wanted)
+        if stale := [topic for topic in old if topic not in self._topics]:
+            self.link.unsubscribe(stale)
+        if fresh := [topic for topic in wanted if topic not in old]:
+            await self.link.subscribe(fresh)
 
     def begin(self) -> None:
         self._begun = True
@@ -70,26 +82,64 @@ class Port:
         floor: int = 0,
         after: tuple[Mark, ...] = (),
         repeat: bool = False,
+        nearby: bool = False,
     ) -> None:
         if not self.scheduler.alive or (to is not None and not to):
             return
-        services, raw = self.services, Raw(body)
+        services = self.services
         self._seq += 1
-        now = services.clock.now()
-        envelope = Envelope(now, self.id, self._seq, None, kind, raw, ask, floor, self.air.own_mark + after)
-        for receiver in to or (None,):
-            envelope.to = receiver
-            payload = services.framer.seal(envelope)
-            if len(payload) > MAX_PAYLOAD:
-                raise ValueError(f"a {kind} of {len(payload):,} bytes is past the limit of {MAX_PAYLOAD:,}")
-            if not self.link.publish(
-                services.topics.everyone if receiver is None else services.topics.inbox(receiver), payload
-            ):
-                self._tally.overflowed += 1
-        receivers = None if to is None else tuple(to)
-        services.recorder.add(
-            Record(now, "send", self.id, kind, raw, receivers, self._seq, len(payload), ask, repeat)  # type: ignore[arg-type]
-        )
+        now, receivers = services.clock.now(), None if to is None else tuple(to)
+        envelope = Envelope(now, self.id, self._seq, None, kind, Raw(body), ask, floor, self.air.own_mark + after)
+        record = Record(now, "send", self.id, kind, envelope.body, receivers, self._seq, 0, ask, repeat)  # type: ignore[arg-type]
+        record.shared = nearby and receivers is not None and len(receivers) > 1 and self._all_near(receivers)
+        lost: Sequence[str] = ()
+        if services.medium:
+            lost = self._cross(services.medium, envelope, record)
+        elif record.shared:
+            envelope.only = receivers
+            record.size = self._post(services.topics.near(self.id), envelope)
+        elif receivers is None:
+            record.size = self._post(services.topics.everyone, envelope)
+        else:
+            for receiver in receivers:
+                envelope.to = receiver
+                record.size = self._post(services.topics.inbox(receiver), envelope)
+        services.recorder.add(record)
+        for receiver in lost:
+            services.recorder.add(Record(now, "hit", receiver, kind, {"from": self.id, "effect": "lost"}, seq=self._seq))
+
+    def _all_near(self, receivers: Sequence[str]) -> bool:
+        medium = self.services.medium
+        return medium.kind == "radio" if medium else self.air.hears.issuperset(receivers)
+
+    def _cross(self, medium: Medium, envelope: Envelope, record: Record) -> list[str]:
+        """Publish the copies that get through the medium, and return the receivers of the others."""
+        topics, lost = self.services.topics, []
+        record.size = len(self.services.framer.seal(envelope))
+        to_many = record.to is None or record.shared
+        if to_many:
+            passages = [medium.broadcast(self.id, envelope.seq, record.to)]
+        else:
+            passages = [medium.unicast(self.id, receiver, envelope.seq) for receiver in record.to or ()]
+        for passage in passages:
+            record.frames += passage.frames
+            lost += passage.lost
+            if to_many and medium.kind == "radio":
+                envelope.only = tuple(passage.arrivals)
+                self._post(topics.near(self.id), envelope)
+                continue
+            for receiver, arrival in passage.arrivals.items():
+                envelope.to, envelope.relays, envelope.delay = receiver, arrival.relays, arrival.delay
+                self._post(topics.inbox(receiver), envelope)
+        return lost
+
+    def _post(self, topic: str, envelope: Envelope) -> int:
+        payload = self.services.framer.seal(envelope)
+        if (size := len(payload)) > MAX_PAYLOAD:
+            raise ValueError(f"a {envelope.kind} of {size:,} bytes is past the limit of {MAX_PAYLOAD:,}")
+        if not self.link.publish(topic, payload):
+            self._tally.overflowed += 1
+        return size
 
     def receive(self, topic: str, payload: bytes) -> None:
         services = self.services
@@ -99,10 +149,10 @@ class Port:
         envelope = services.framer.open(payload, ENVELOPES)
         if envelope is None or envelope.sender not in services.known or envelope.to not in (None, self.id):
             self._tally.rejected += 1
-        elif envelope.to is not None or envelope.sender != self.id:
+        elif envelope.to or (envelope.sender != self.id if envelope.only is None else self.id in envelope.only):
             if not services.clock.virtual:
                 self._witness(envelope.t)
-            if services.impairments.active:
+            if services.impairments.active or envelope.delay:
                 self._impair(envelope, payload)
             else:
                 self._arrive(envelope)
@@ -112,7 +162,7 @@ class Port:
             self.services.clock.witness(t)
 
     def _impair(self, envelope: Envelope, payload: bytes) -> None:
-        services, echoes, lateness = self.services, [0.0], 0.0
+        services, echoes, lateness = self.services, [0.0], envelope.delay
         damaged = False
         for effect in services.impairments.effects(envelope, self.id):
             details = {"from": envelope.sender, "effect": effect.name, "fault": effect.fault}

@@ -12,6 +12,7 @@ from meshswarm.broker.envelope import Framer
 from meshswarm.broker.impairments import Impairments
 from meshswarm.broker.topics import Topics
 from meshswarm.core.runtime.recorder import Recorder
+from meshswarm.broker.medium import Medium
 
 _CACHED_RESULTS = 8
 
@@ -25,7 +26,9 @@ class HostServices:
         self.topics = Topics(run)
         self.framer = Framer(run)
         self.recorder = Recorder(channel, clock)
-        self.impairments = Impairments(setup.seed)
+        seats = {agent: setup.seats.get(agent, agent) for agent in setup.agents}
+        self.impairments = Impairments(setup.seed, seats)
+        self.medium = Medium(setup.medium, setup.seed, seats) if setup.medium else None
         self.known = frozenset(setup.agents)
         self._channel = channel
         self._loop = asyncio.get_running_loop()

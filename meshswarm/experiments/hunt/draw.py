@@ -8,6 +8,7 @@ from typing import Any
 from meshswarm.coordinator.faults.kinds import EVENT_AGENT
 from meshswarm.coordinator.scenario.plan import Plan
 from meshswarm.core.referee import MESSAGE_FAULTS
+from itertools import pairwise
 
 Fault = dict[str, Any]
 Faults = list[Fault]
@@ -38,10 +39,19 @@ class FaultDraw:
         self._agents = [member.id for member in plan.members]
         self._spare = [agent for agent in self._agents if agent not in self._promises.essential]
         self._may_lose = min(self._promises.may_lose, len(self._spare), len(self._agents) - 1)
+        world = plan.protocol.world
+        self._on_radio = world.medium.kind != "backbone"
+        # A protocol that was written for a backbone does not promise to outlast a mesh that falls apart for good.
+        self._must_stay_whole = world.medium.kind != plan.protocol.default_medium
+        if self._must_stay_whole:
+            self._may_lose = 0
+        # The swarm needs the rest of a timed run to recover.
+        self._latest = world.duration / 3 if world.duration else None
 
     def faults(self) -> Faults:
         draw, promises = self._random, self._promises
         kinds = [*MESSAGE_FAULTS, "partition", "partition", "pause", "pause", "drift", "outage", "heal"]
+        kinds += ["link"] * (3 if self._on_radio else 1)
         kinds += ["crash", "crash", "crash", "return"] * promises.restarts + ["move", "move"] * promises.moves
         kinds += ["gone", "gone", "join"] * bool(self._may_lose)
         faults: Faults = []
@@ -85,16 +95,27 @@ class FaultDraw:
                 return {"kind": kind, "share": 0.5, "rate": self._between(0.6, 1.7), **window}
             case "outage":
                 return {"kind": draw.choice((kind, "restart-broker")), **self._start(), **self._lasting()}
+            case "link" if links := self._links():
+                cut = [list(link) for link in draw.sample(links, min(len(links), draw.randint(1, 3)))]
+                direction = {"one_way": "out"} if draw.random() < 0.3 else {}
+                return {"kind": "loss", "rate": 1, "links": cut, **direction, **self._start(), **self._lasting()}
             case "heal":
                 return {"kind": kind, **self._start()}
             case "move":
                 network = self._plan.protocol.network
                 width = max(max(axis) - min(axis) for axis in zip(*network.points, strict=True))
                 by = [self._between(-0.2 * width, 0.2 * width) for _ in "xy"]
-                back = self._lasting() if draw.random() < 0.3 else {}
+                back = self._lasting() if draw.random() < 0.3 or self._must_stay_whole else {}
                 return {"kind": kind, "agents": [draw.choice(network.ids)], "by": by, **self._start(), **back}
         name = draw.choice(("crash", "crash", "kill-host", "leave")) if kind == "crash" else "pause"
         return self._of_one_agent(name, self._start())
+
+    def _links(self) -> list[tuple[str, str]]:
+        """On a backbone any two nodes have one."""
+        world = self._plan.protocol.world
+        if self._on_radio:
+            return list(world.medium.qualities(world.network, world.radio))
+        return list(pairwise(self._random.sample(world.network.ids, min(4, len(world.network.ids)))))
 
     def _of_one_agent(self, kind: str, start: Fault) -> Fault:
         return {"kind": kind, "agents": [self._target(start)], **start, **self._lasting()}
@@ -144,8 +165,8 @@ class FaultDraw:
         draw, baseline = self._random, self._baseline
         choice = draw.random()
         if choice < 0.35 and baseline.events:
-            return {"at": self._between(0, 0.8 * baseline.seconds), **self._event()}
-        if choice < 0.65 and baseline.steps:
+            return {"at": self._between(0, self._latest or 0.8 * baseline.seconds), **self._event()}
+        if choice < 0.65 and baseline.steps and not self._latest:
             return {"at_step": draw.randint(1, baseline.steps), **self._a_little_later()}
         return {"at": self._moment()}
 
@@ -157,6 +178,8 @@ class FaultDraw:
         return {"after": self._between(0.0005, 0.006)} if self._random.random() < 0.5 else {}
 
     def _moment(self) -> float:
+        if self._latest:
+            return self._between(0, self._latest)
         # Some land in the recovery from another fault, or after the swarm has come to rest.
         return self._between(0, self._baseline.seconds + 3 * self._timeout * (self._random.random() < 0.5))
 

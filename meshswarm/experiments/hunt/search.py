@@ -160,6 +160,8 @@ def _is_valid(plan: Plan, faults: Faults) -> bool:
 def _bounded(plan: Plan, baseline: Baseline) -> Plan:
     """A swarm that is busy for ever must end too. Under faults each hop may take a few repeats."""
     timing = plan.scenario.timing
+    if plan.protocol.world.duration:
+        return plan
     limit = timing.limit or round(100 * timing.timeout + 10 * timing.retry * baseline.seconds / LATENCY)
     bounded = plan.scenario.model_copy(update={"timing": timing.model_copy(update={"limit": limit})})
     return replace(plan, scenario=bounded)

@@ -23,8 +23,9 @@ def _simpler_plans(faults: Faults) -> Iterator[Faults]:
         simpler = [
             {key: value for key, value in fault.items() if key != dropped} for dropped in _OPTIONAL_KEYS
         ]
-        if len(agents := fault.get("agents", ())) > 1:
-            simpler += [fault | {"agents": [other for other in agents if other != agent]} for agent in agents]
+        for key in ("agents", "links"):
+            if len(hit := fault.get(key, ())) > 1:
+                simpler += [fault | {key: [other for other in hit if other != one]} for one in hit]
         if fault.get("at_step", 1) > 1:
             simpler.append(fault | {"at_step": fault["at_step"] // 2})
         for candidate in simpler:

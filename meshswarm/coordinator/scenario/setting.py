@@ -1,0 +1,42 @@
+"""What a run's figures rest on, in words: the radio model, the medium and the nodes, and what is doubtful there."""
+
+from collections.abc import Iterator
+
+from meshswarm.coordinator.scenario.keys import Scenario
+from meshswarm.core.world import World
+from meshswarm.network.reach import connecting_range, islands, listed_adjacency
+
+
+def describe_setting(scenario: Scenario, world: World, participation: str) -> dict[str, str]:
+    radio, medium = world.radio, world.medium
+    rows = {"nodes": participation} if participation else {}
+    if world.network.located:
+        rows["radio"] = f"{radio.preset}: path-loss exponent {radio.exponent:g}, noise {radio.noise_mw:.3g} mW"
+    if medium.kind != "backbone":
+        qualities = medium.qualities(world.network, radio).values()
+        mean = f", of mean quality {sum(qualities) / len(qualities):.2f}" if qualities else ""
+        moving = ", nodes moving" if scenario.mobility else ""
+        rows["medium"] = f"{medium.kind} with {len(qualities):,} one-way links{mean}{moving}"
+    return rows
+
+
+def setting_warnings(scenario: Scenario, world: World, *, needs_positions: bool) -> Iterator[str]:
+    network = world.network
+    by_default = scenario.radio.preset is None and not scenario.radio.model_fields_set
+    if needs_positions and not network.located:
+        yield "this network has no coordinates, so whatever the protocol takes from distances is made up"
+    elif needs_positions and scenario.network.file and by_default and not world.radio.wifi:
+        yield (
+            "the radio `paper` is the papers' abstract model, not Wi-Fi. For a real site in metres, set "
+            "`radio.preset` to indoor-2.4ghz or outdoor-2.4ghz"
+        )
+    if world.medium.kind == "backbone":
+        return
+    if scenario.mobility and network.links is not None:
+        yield "the network lists its links, so moving nodes keep them; leave the list out to let distance decide"
+    groups = islands(listed_adjacency(network.ids, world.medium.qualities(network, world.radio)))
+    if len(groups) > 1:
+        cure = "`network.island: largest` keeps that one"
+        if network.links is None:
+            cure = f"a `medium.range` of {connecting_range(network):g} would join them"
+        yield f"the medium leaves {len(groups):,} islands, the largest with {len(groups[0]):,} nodes; {cure}"
