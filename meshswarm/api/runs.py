@@ -13,8 +13,8 @@ from meshswarm.coordinator.results.result import Answer, Result
 from meshswarm.coordinator.run import execute
 from meshswarm.coordinator.scenario.plan import Plan, Source, load_plan
 from meshswarm.errors import EnvironmentFailure, InputError
-from meshswarm.registry import load_plugin
 from meshswarm.files import write_whole
+from meshswarm.registry import load_plugin
 
 
 def prepare(

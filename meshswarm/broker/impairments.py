@@ -1,15 +1,14 @@
 """Message faults. They are applied at the receiver, by the same code in both runtimes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from hashlib import blake2b
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
 from meshswarm.broker.envelope import Envelope
-from collections.abc import Mapping
-from itertools import pairwise
 
 _LONGEST_ECHO = 0.01
 """A duplicate arrives up to this many seconds after its original."""

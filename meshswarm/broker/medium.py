@@ -129,5 +129,7 @@ class Medium:
                     if near not in self._down and far not in self._down
                 )
             assert isinstance(self._graph, nx.Graph)
-            self._paths[start] = nx.single_source_dijkstra_path(self._graph, start) if start in self._graph else {}
+            self._paths[start] = (
+                nx.single_source_dijkstra_path(self._graph, start) if start in self._graph else {}
+            )
         return self._paths[start]

@@ -185,7 +185,9 @@ class MqttLink:
         try:
             await session.open()
             listening: set[str] = set()
-            while fresh := [topic for topic in self._topics if topic not in listening]:  # more may come meanwhile
+            while fresh := [
+                topic for topic in self._topics if topic not in listening
+            ]:  # more may come meanwhile
                 listening.update(fresh)
                 await session.listen(fresh)
         except BaseException:

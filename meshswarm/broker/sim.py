@@ -51,7 +51,10 @@ class SimBroker:
     def _route(self, topic: str) -> tuple[float, list["SimLink"]]:
         wildcard = topic.rpartition("/")[0] + "/+"
         links = list(dict.fromkeys(self._subscribers.get(topic, []) + self._subscribers.get(wildcard, [])))
-        route = self._routes[topic] = (LATENCY if topic.split("/")[2] in ("to", "all", "near") else 0.0, links)
+        route = self._routes[topic] = (
+            LATENCY if topic.split("/")[2] in ("to", "all", "near") else 0.0,
+            links,
+        )
         return route
 
     def _deliver(self, when: float) -> None:

@@ -1,12 +1,14 @@
 """Takes one run from its first host to its last record."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable
 from typing import Any
 
 from meshswarm.broker import control
 from meshswarm.broker.clock import Clock
+from meshswarm.broker.medium import MediumRules
 from meshswarm.broker.records import Record
 from meshswarm.coordinator.deployment.hosts import HOST_PATIENCE, HostPool
 from meshswarm.coordinator.deployment.launchers import Launcher
@@ -20,8 +22,6 @@ from meshswarm.coordinator.results.result import Ending
 from meshswarm.coordinator.scenario.document import Document
 from meshswarm.coordinator.scenario.plan import Plan
 from meshswarm.errors import EnvironmentFailure, InputError
-import math
-from meshswarm.broker.medium import MediumRules
 
 _TICK = 0.05
 _VIRTUAL_TICK = 0.2
@@ -39,7 +39,9 @@ def _setup(plan: Plan) -> control.Setup:
         agents=tuple(member.id for member in plan.members),
         breakpoints=tuple(sorted({fault.at_step for fault in plan.scenario.faults if fault.at_step})),
         seats={member.id: member.at or world.network.ids[0] for member in guests},
-        medium=MediumRules(medium.kind, medium.retries, medium.frame_time) if medium.kind in ("radio", "mesh") else None,
+        medium=MediumRules(medium.kind, medium.retries, medium.frame_time)
+        if medium.kind in ("radio", "mesh")
+        else None,
     )
 
 
@@ -64,7 +66,9 @@ class Lifecycle:
         self._merger = Merger(self._take)
         self.pool = HostPool(run, launcher, self._clock, self._merger, setup)
         self.placement = Placement(self.pool, plan.members)
-        self.timeline = Timeline(plan.protocol, plan.members, scenario.faults, plan.movement, self.pool, self.placement)
+        self.timeline = Timeline(
+            plan.protocol, plan.members, scenario.faults, plan.movement, self.pool, self.placement
+        )
         timing = scenario.timing
         self._stall = timing.stall or (10 if scenario.recovery else 2) * timing.timeout + 2 * timing.pace
         self._settling = SETTLING_TIMEOUTS * timing.timeout

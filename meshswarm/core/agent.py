@@ -58,7 +58,9 @@ class Agent(Generic[B]):
 
     # Messages.
 
-    def send(self, to: str | Sequence[str], message: Message, *, after: Iterable[Mark] = (), nearby: bool = False) -> None:
+    def send(
+        self, to: str | Sequence[str], message: Message, *, after: Iterable[Mark] = (), nearby: bool = False
+    ) -> None:
         """Send once, with no promise that it arrives.
 
         A receiver gets the message only after it has sensed the sender's own emission, and those in `after`.
@@ -88,7 +90,13 @@ class Agent(Generic[B]):
         a single publication, which agents outside `peers` handle too; `nearby` does as in `send`.
         """
         return await self._exchange.ask(
-            peers, request, broadcast=broadcast, nearby=nearby, enough=enough, timeout=timeout, after=tuple(after)
+            peers,
+            request,
+            broadcast=broadcast,
+            nearby=nearby,
+            enough=enough,
+            timeout=timeout,
+            after=tuple(after),
         )
 
     async def ask_one(

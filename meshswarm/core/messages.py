@@ -3,10 +3,9 @@
 import functools
 import re
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar, cast, get_args, get_origin, get_type_hints
+from typing import Any, ClassVar, Generic, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import msgspec
-from typing import ClassVar
 
 R = TypeVar("R", bound="Message")
 F = TypeVar("F", bound=Callable[..., Any])

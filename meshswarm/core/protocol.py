@@ -10,9 +10,9 @@ from meshswarm.core.agent import Agent
 from meshswarm.core.messages import Busy, Goodbye, Message, Request, handlers_of, kind_of, type_argument
 from meshswarm.core.referee import Referee
 from meshswarm.core.world import World
-from meshswarm.schema import Schema
 from meshswarm.network.medium import MediumKind
 from meshswarm.network.propagation import Preset
+from meshswarm.schema import Schema
 
 S = TypeVar("S", bound=Schema)
 Allocation = dict[str, dict[str, Any]]

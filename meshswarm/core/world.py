@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Protocol
 
 from meshswarm.broker.control import Timing
+from meshswarm.network.medium import MediumSpec
 from meshswarm.network.propagation import Propagation
 from meshswarm.network.topology import Network
-from meshswarm.network.medium import MediumSpec
 
 
 @dataclass(frozen=True)

@@ -43,12 +43,16 @@ class MediumSpec(Schema):
         """By sender and receiver, for the pairs between which any frame arrives."""
         usual = self.quality or 1.0
         if network.links is not None:
-            pairs = [pair for one, other in network.links for pair in ((one, other), (other, one)) if one != other]
+            pairs = [
+                pair for one, other in network.links for pair in ((one, other), (other, one)) if one != other
+            ]
             return {pair: share for pair in pairs if (share := network.quality.get(pair, usual))}
         reach = self.range or radio.reach(10 ** (_FAINTEST_DB / 10) * radio.noise_mw / self.power_mw)
         ids = network.ids
         return {
-            (ids[node], ids[other]): usual if self.range else self._by_snr(radio, network.distance(ids[node], ids[other]))
+            (ids[node], ids[other]): usual
+            if self.range
+            else self._by_snr(radio, network.distance(ids[node], ids[other]))
             for node, others in enumerate(disk_adjacency(network.points, reach))
             for other in others
         }

@@ -35,7 +35,9 @@ class MobilitySpec(Schema):
     """For `waypoint`: the nodes that walk; by default all."""
     file: str | None = Field(None, min_length=1)
     """A trace, relative to the scenario: ns-2 movement commands, or a CSV of time, node, x and y."""
-    paths: dict[Id, Annotated[list[tuple[Duration, Coordinate, Coordinate]], Field(min_length=1)]] | None = None
+    paths: dict[Id, Annotated[list[tuple[Duration, Coordinate, Coordinate]], Field(min_length=1)]] | None = (
+        None
+    )
     """For each node that moves, its points as [time, x, y]. It goes straight from each to the next."""
     interval: Duration = Field(0.5, ge=0.01)
     """How often positions, and with them the links, are brought up to date."""

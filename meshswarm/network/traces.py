@@ -60,7 +60,8 @@ class _TraceReader:
             elif "$god_" not in line:
                 self._refuse(f"{line[:60]!r} is neither `set X_`, `set Y_` nor `setdest`")
         paths: dict[str, list[Waypoint]] = {}
-        for t, self._line, command in sorted(commands, key=lambda entry: entry[:2]):
+        for t, line_number, command in sorted(commands, key=lambda entry: entry[:2]):
+            self._line = line_number
             if command["axis"] == "Z":
                 continue
             node = self._numbered_node(command["node"])
@@ -108,7 +109,8 @@ class _TraceReader:
         return paths
 
     def _content(self) -> Iterator[str]:
-        for self._line, line in enumerate(self._lines, 1):
+        for number, line in enumerate(self._lines, 1):
+            self._line = number
             if line.strip() and not line.lstrip().startswith("#"):
                 yield line.strip(" ")
 
@@ -123,7 +125,9 @@ class _TraceReader:
 
     def _time(self, text: str) -> float:
         if not 0 <= (t := self._number(text)) <= _LATEST:
-            self._refuse(f"the time {text} is not between 0 and {_LATEST:,.0f}", "Count seconds from the start.")
+            self._refuse(
+                f"the time {text} is not between 0 and {_LATEST:,.0f}", "Count seconds from the start."
+            )
         return t
 
     def _number(self, text: str) -> float:

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from meshswarm.registry import load_plugin
+
 from tests.support import sim
 
 PLUGIN = Path(__file__).with_name("plugin.py")
@@ -15,3 +17,11 @@ def scenario(*faults, ids="abc", timing=None, **settings):
 
 def pings(*faults, run=sim, options=None, **settings):
     return run(scenario(*faults, **settings), plugins=[PLUGIN], **(options or {}))
+
+
+def chatter(links=None, faults=(), *, ids="abcd", settings=None, **keys):
+    """Nodes 10 apart on a line. The plug-in is loaded here, since tests pass only the scenario."""
+    load_plugin(PLUGIN.with_name("chatter.py"))
+    nodes = [{"id": name, "x": 10 * place, "y": 0} for place, name in enumerate(ids)]
+    network = {"nodes": nodes} | ({"links": links} if links else {})
+    return {"network": network, "protocol": {"name": "chatter", **(settings or {})}, "faults": list(faults), **keys}

@@ -58,7 +58,9 @@ class Geometry:
             for link in new.keys() & loss.directed_links():
                 new[link] = round(new[link] * (1 - loss.rate), 9)
         self._qualities = new
-        if changes := {link: new.get(link, 0.0) for link in old | new if old.get(link, 0) != new.get(link, 0)}:
+        if changes := {
+            link: new.get(link, 0.0) for link in old | new if old.get(link, 0) != new.get(link, 0)
+        }:
             self._pool.record("links", data={"quality": [[*link, share] for link, share in changes.items()]})
             self._tell_hosts(changes)
 

@@ -6,7 +6,6 @@ An agent's presence, position and clock are worked out from all the faults in fo
 from collections import Counter
 from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
-from typing import Any
 
 import msgspec
 
@@ -14,12 +13,8 @@ from meshswarm.broker import control
 from meshswarm.broker.impairments import Rule
 from meshswarm.coordinator.deployment.hosts import HostPool, RemoteHost
 from meshswarm.coordinator.deployment.placement import Placement
-from meshswarm.coordinator.faults.kinds import AnyFault, Drift, Move, dump_fault
-from meshswarm.coordinator.faults.targets import destination, relocated
-from meshswarm.core.protocol import Protocol
-from meshswarm.errors import InputError
 from meshswarm.coordinator.faults.geometry import Geometry
-from meshswarm.coordinator.faults.kinds import Loss, MessageFault
+from meshswarm.coordinator.faults.kinds import AnyFault, Drift, Loss, MessageFault, Move, dump_fault
 
 Undo = Callable[[], Awaitable[None]]
 DEPARTURES = ("crash", "kill-host", "leave")

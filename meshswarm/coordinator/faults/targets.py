@@ -69,7 +69,9 @@ class Targets:
     def _check_links(self, fault: MessageFault, key: Key) -> None:
         network = self._protocol.network
         if isinstance(fault, Partition):
-            raise InputError("a partition cuts agents off, not links", hint="Use `loss` with `rate: 1`.", key=key)
+            raise InputError(
+                "a partition cuts agents off, not links", hint="Use `loss` with `rate: 1`.", key=key
+            )
         listed = self._protocol.world.medium.kind != "backbone" and network.links
         for position, (one, other) in enumerate(fault.links or ()):
             network.require(one, (*key, position, 0))

@@ -1,6 +1,7 @@
 """Injects each fault when its time or step comes, and heals it afterwards."""
 
 import asyncio
+import math
 from collections.abc import Coroutine, Sequence
 from typing import Any
 
@@ -8,16 +9,14 @@ from meshswarm.broker import control
 from meshswarm.broker.records import Record
 from meshswarm.coordinator.deployment.hosts import HostPool
 from meshswarm.coordinator.deployment.placement import Placement
+from meshswarm.coordinator.faults.geometry import Geometry
 from meshswarm.coordinator.faults.injector import DEPARTURES, Injector, Undo
 from meshswarm.coordinator.faults.kinds import EVENT_AGENT, AnyFault, dump_fault
 from meshswarm.coordinator.faults.targets import Targets
 from meshswarm.core.protocol import Member, Protocol
-from meshswarm.core.referee import MESSAGE_FAULTS
+from meshswarm.core.referee import MESSAGE_FAULTS, cuts_links
 from meshswarm.errors import InputError
-import math
-from meshswarm.coordinator.faults.geometry import Geometry
 from meshswarm.network.mobility import Movement
-from meshswarm.core.referee import cuts_links
 
 _LIVE_DELAY = 0.01
 _RESTART_SECONDS = 0.5

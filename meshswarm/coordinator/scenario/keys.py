@@ -7,11 +7,11 @@ from pydantic import ConfigDict, Field, model_validator
 
 from meshswarm.coordinator.faults.kinds import Fault
 from meshswarm.errors import InputError, suggest
+from meshswarm.network.medium import MediumSpec
+from meshswarm.network.mobility import MobilitySpec
 from meshswarm.network.propagation import RadioSpec
 from meshswarm.network.spec import NetworkSpec
 from meshswarm.schema import Duration, Schema
-from meshswarm.network.medium import MediumSpec
-from meshswarm.network.mobility import MobilitySpec
 
 FORMAT = 1
 BUNDLED = Path(__file__).parents[2] / "scenarios"

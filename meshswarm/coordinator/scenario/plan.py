@@ -7,18 +7,17 @@ from typing import Any
 
 from meshswarm.broker.control import Timing
 from meshswarm.coordinator.faults.kinds import AnyFault, Move, dump_fault
-from meshswarm.coordinator.faults.targets import Targets, destination, relocated
+from meshswarm.coordinator.faults.targets import Targets, destination, placed, relocated
 from meshswarm.coordinator.scenario.document import Document
 from meshswarm.coordinator.scenario.keys import FORMAT, Scenario, find_scenario
+from meshswarm.coordinator.scenario.setting import describe_setting, setting_warnings
 from meshswarm.core.protocol import Member, Protocol
 from meshswarm.core.world import World
 from meshswarm.errors import InputError
-from meshswarm.network.spec import build_network, inline
-from meshswarm.registry import find_protocol, protocol_names
-from meshswarm.coordinator.faults.targets import placed
-from meshswarm.network.topology import Network
 from meshswarm.network.mobility import Movement
-from meshswarm.coordinator.scenario.setting import describe_setting, setting_warnings
+from meshswarm.network.spec import build_network, inline
+from meshswarm.network.topology import Network
+from meshswarm.registry import find_protocol, protocol_names
 
 MAX_AGENTS = 20_000
 
@@ -51,7 +50,11 @@ class Plan:
             "seed": scenario.seed,
             "protocol": {"name": self.protocol.name, **_dump(self.protocol.settings)},
             "radio": {key: getattr(world.radio, key) for key in type(scenario.radio).model_fields},
-            **({} if world.medium.kind == self.protocol.default_medium == "backbone" else {"medium": _dump(world.medium)}),
+            **(
+                {}
+                if world.medium.kind == self.protocol.default_medium == "backbone"
+                else {"medium": _dump(world.medium)}
+            ),
             **({"mobility": _dump(scenario.mobility)} if scenario.mobility else {}),
             **({"duration": world.duration} if world.duration else {}),
             "recovery": scenario.recovery,
@@ -117,7 +120,12 @@ def check_shape(document: Document) -> tuple[Scenario, type[Protocol[Any]], Any]
 
 def _prepare(document: Document, name: str) -> Plan:
     scenario, protocol_type, settings = check_shape(document)
-    built = build_network(scenario.network, folder=document.folder, seed=scenario.seed, needs_positions=protocol_type.needs_positions)
+    built = build_network(
+        scenario.network,
+        folder=document.folder,
+        seed=scenario.seed,
+        needs_positions=protocol_type.needs_positions,
+    )
     _refuse_crowd(len(built.network.nodes))
     network, movement = built.network, None
     duration = scenario.duration or protocol_type.default_duration

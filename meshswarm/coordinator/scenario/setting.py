@@ -11,7 +11,9 @@ def describe_setting(scenario: Scenario, world: World, participation: str) -> di
     radio, medium = world.radio, world.medium
     rows = {"nodes": participation} if participation else {}
     if world.network.located:
-        rows["radio"] = f"{radio.preset}: path-loss exponent {radio.exponent:g}, noise {radio.noise_mw:.3g} mW"
+        rows["radio"] = (
+            f"{radio.preset}: path-loss exponent {radio.exponent:g}, noise {radio.noise_mw:.3g} mW"
+        )
     if medium.kind != "backbone":
         qualities = medium.qualities(world.network, radio).values()
         mean = f", of mean quality {sum(qualities) / len(qualities):.2f}" if qualities else ""

@@ -100,7 +100,9 @@ class Exchange:
                 raise TypeError(f"{type(owner).__name__}.{name} is a second handler of {kind!r}")
             self._handlers[kind] = (decoder_of(message_type), getattr(owner, name))
 
-    def send(self, to: Sequence[str] | None, message: Message, after: tuple[Mark, ...] = (), nearby: bool = False) -> None:
+    def send(
+        self, to: Sequence[str] | None, message: Message, after: tuple[Mark, ...] = (), nearby: bool = False
+    ) -> None:
         self._port.send(to, kind_of(type(message)), pack(message), after=after, nearby=nearby)
 
     def say_goodbye(self) -> None:
@@ -154,7 +156,15 @@ class Exchange:
 
         wait = Wait(ask.done, f"an answer to its {kind}", ask.silent)
         try:
-            port.send(None if broadcast else present, kind, body, number, next(iter(self._asks)), after, nearby=nearby)
+            port.send(
+                None if broadcast else present,
+                kind,
+                body,
+                number,
+                next(iter(self._asks)),
+                after,
+                nearby=nearby,
+            )
             if self._recovery:
                 ask.timer = port.scheduler.call_later(retry, repeat)
             await port.scheduler.wait(wait)

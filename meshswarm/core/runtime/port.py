@@ -8,11 +8,11 @@ from meshswarm.broker.control import Assignment
 from meshswarm.broker.envelope import ENVELOPES, LIFE, MAX_PAYLOAD, WAVES, Envelope, Mark, Wave
 from meshswarm.broker.impairments import corrupt
 from meshswarm.broker.link import Link
+from meshswarm.broker.medium import Medium
 from meshswarm.broker.records import Record
 from meshswarm.core.runtime.air import Air
 from meshswarm.core.runtime.scheduler import MAX_QUEUED, Scheduler
 from meshswarm.core.runtime.services import HostServices
-from meshswarm.broker.medium import Medium
 
 _LARGEST_CLOCK_LEAD = 60.0
 _AIR_PATIENCE = 0.5
@@ -89,7 +89,9 @@ class Port:
         services = self.services
         self._seq += 1
         now, receivers = services.clock.now(), None if to is None else tuple(to)
-        envelope = Envelope(now, self.id, self._seq, None, kind, Raw(body), ask, floor, self.air.own_mark + after)
+        envelope = Envelope(
+            now, self.id, self._seq, None, kind, Raw(body), ask, floor, self.air.own_mark + after
+        )
         record = Record(now, "send", self.id, kind, envelope.body, receivers, self._seq, 0, ask, repeat)  # type: ignore[arg-type]
         record.shared = nearby and receivers is not None and len(receivers) > 1 and self._all_near(receivers)
         lost: Sequence[str] = ()
@@ -106,7 +108,9 @@ class Port:
                 record.size = self._post(services.topics.inbox(receiver), envelope)
         services.recorder.add(record)
         for receiver in lost:
-            services.recorder.add(Record(now, "hit", receiver, kind, {"from": self.id, "effect": "lost"}, seq=self._seq))
+            services.recorder.add(
+                Record(now, "hit", receiver, kind, {"from": self.id, "effect": "lost"}, seq=self._seq)
+            )
 
     def _all_near(self, receivers: Sequence[str]) -> bool:
         medium = self.services.medium
@@ -149,7 +153,9 @@ class Port:
         envelope = services.framer.open(payload, ENVELOPES)
         if envelope is None or envelope.sender not in services.known or envelope.to not in (None, self.id):
             self._tally.rejected += 1
-        elif envelope.to or (envelope.sender != self.id if envelope.only is None else self.id in envelope.only):
+        elif envelope.to or (
+            envelope.sender != self.id if envelope.only is None else self.id in envelope.only
+        ):
             if not services.clock.virtual:
                 self._witness(envelope.t)
             if services.impairments.active or envelope.delay:

@@ -10,9 +10,9 @@ from meshswarm.broker.clock import Clock
 from meshswarm.broker.control import Reached, Setup
 from meshswarm.broker.envelope import Framer
 from meshswarm.broker.impairments import Impairments
+from meshswarm.broker.medium import Medium
 from meshswarm.broker.topics import Topics
 from meshswarm.core.runtime.recorder import Recorder
-from meshswarm.broker.medium import Medium
 
 _CACHED_RESULTS = 8
 

@@ -3,12 +3,12 @@
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from meshswarm.coordinator.faults.kinds import EVENT_AGENT
 from meshswarm.coordinator.scenario.plan import Plan
 from meshswarm.core.referee import MESSAGE_FAULTS
-from itertools import pairwise
 
 Fault = dict[str, Any]
 Faults = list[Fault]
@@ -98,7 +98,14 @@ class FaultDraw:
             case "link" if links := self._links():
                 cut = [list(link) for link in draw.sample(links, min(len(links), draw.randint(1, 3)))]
                 direction = {"one_way": "out"} if draw.random() < 0.3 else {}
-                return {"kind": "loss", "rate": 1, "links": cut, **direction, **self._start(), **self._lasting()}
+                return {
+                    "kind": "loss",
+                    "rate": 1,
+                    "links": cut,
+                    **direction,
+                    **self._start(),
+                    **self._lasting(),
+                }
             case "heal":
                 return {"kind": kind, **self._start()}
             case "move":
