@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from meshswarm.registry import load_plugin
-
 from tests.support import sim
 
 PLUGIN = Path(__file__).with_name("plugin.py")
@@ -24,4 +23,9 @@ def chatter(links=None, faults=(), *, ids="abcd", settings=None, **keys):
     load_plugin(PLUGIN.with_name("chatter.py"))
     nodes = [{"id": name, "x": 10 * place, "y": 0} for place, name in enumerate(ids)]
     network = {"nodes": nodes} | ({"links": links} if links else {})
-    return {"network": network, "protocol": {"name": "chatter", **(settings or {})}, "faults": list(faults), **keys}
+    return {
+        "network": network,
+        "protocol": {"name": "chatter", **(settings or {})},
+        "faults": list(faults),
+        **keys,
+    }

@@ -12,7 +12,9 @@ from tests.support import assert_passed, failed_checks, mqtt, sim
 
 HOME = (10, 0)
 THREE = {
-    "network": {"nodes": [{"id": "a", "x": 0, "y": 0}, {"id": "b", "x": 6, "y": 0}, {"id": "c", "x": 0, "y": 6}]},
+    "network": {
+        "nodes": [{"id": "a", "x": 0, "y": 0}, {"id": "b", "x": 6, "y": 0}, {"id": "c", "x": 0, "y": 6}]
+    },
     "protocol": {"name": "ntmg"},
 }
 
@@ -21,7 +23,9 @@ def drawn_faults(draw):
     """Starts and ends fall on whole seconds, no two on one."""
     moments, faults = draw.sample(range(1, 15), 12), []
     for start, end in map(sorted, zip(moments[::2], moments[1::2], strict=True)):
-        kind = draw.choice(["crash", "leave", "join", "join", "move", "move", "drift", "drift", "pause", "heal"])
+        kind = draw.choice(
+            ["crash", "leave", "join", "join", "move", "move", "drift", "drift", "pause", "heal"]
+        )
         fault = {"kind": kind, "at": start}
         if kind != "heal":
             fault |= {"agents": ["b"]} | ({"for": end - start} if draw.random() < 0.6 else {})
@@ -49,7 +53,11 @@ def model(faults, t):
     if held or (is_guest and not in_force("join")):
         up, rate, paused = False, None, None
     else:
-        up, rate, paused = True, [1, *(fault["rate"] for fault in in_force("drift"))][-1], bool(in_force("pause"))
+        up, rate, paused = (
+            True,
+            [1, *(fault["rate"] for fault in in_force("drift"))][-1],
+            bool(in_force("pause")),
+        )
     x, y = HOME
     for move in in_force("move"):
         x, y = move.get("to") or (x + move["by"][0], y + move["by"][1])
@@ -75,7 +83,9 @@ def observed(records, t):
 def test_random_overlaps_agree_with_a_simple_model(seeds):
     for seed in seeds:
         faults, records = drawn_faults(random.Random(seed)), []
-        execute(load_plan(chatter(faults=faults, ids="ab", duration=15)), Options("sim", on_record=records.append))
+        execute(
+            load_plan(chatter(faults=faults, ids="ab", duration=15)), Options("sim", on_record=records.append)
+        )
         for t in (second + 0.5 for second in range(15)):
             assert observed(records, t) == model(faults, t), (seed, t, faults)
 
@@ -96,7 +106,9 @@ def test_a_swarm_that_is_whole_again_gets_its_whole_value(faults):
 
 
 def test_a_killed_host_names_all_its_agents_and_nobody_left_is_no_pass():
-    result = mqtt(THREE | {"faults": [{"kind": "kill-host", "agents": ["c"], "at_step": 2}], "timing": {"timeout": 0.8}})
+    result = mqtt(
+        THREE | {"faults": [{"kind": "kill-host", "agents": ["c"], "at_step": 2}], "timing": {"timeout": 0.8}}
+    )
     assert "no agent is left" in failed_checks(result)["outcome"]
     assert sorted(result.faults[0]["agents"]) == ["a", "b", "c"]
 
@@ -110,7 +122,7 @@ def test_a_fault_can_wait_for_a_note_and_hit_its_writer():
 
 def test_the_time_until_all_is_good_again_grows_with_the_fault():
     def until_good(fault):
-        return assert_passed(sim("ntmg", set={"faults": [fault]})).faults[0]["seconds_until_good"]
+        return assert_passed(sim(THREE | {"faults": [fault]})).faults[0]["seconds_until_good"]
 
     assert until_good({"kind": "loss", "rate": 0.02}) < until_good({"kind": "loss", "rate": 0.3})
-    assert 5 <= until_good({"kind": "crash", "agents": ["n2"], "at": 1, "for": 5}) < 11
+    assert 5 <= until_good({"kind": "crash", "agents": ["c"], "at": 1, "for": 5}) < 11

@@ -36,7 +36,9 @@ def test_a_broadcast_is_one_frame_that_neighbours_get_at_their_links_quality(run
 
 
 def test_unicast_with_retries_matches_its_closed_form():
-    scenario = chatter([["a", "b", 0.4]], medium=RADIO | {"retries": 2}, settings={"count": 2000, "to": ["b"]})
+    scenario = chatter(
+        [["a", "b", 0.4]], medium=RADIO | {"retries": 2}, settings={"count": 2000, "to": ["b"]}
+    )
     result = sim(scenario)
     assert within_sampling_error(result.metrics["heard"]["b"], 2000, 1 - 0.6**3)
     assert result.messages.transmissions == pytest.approx(2000 * (1 + 0.6 + 0.6**2), rel=0.035)
@@ -76,7 +78,9 @@ def test_a_dead_relay_or_link_breaks_the_paths_through_it_for_its_time(fault):
 @pytest.mark.parametrize(("way", "hearers"), [("out", "c"), ("in", "bc")])
 def test_a_link_fault_hits_only_its_link_and_direction(kind, way, hearers):
     fault = {"kind": "loss", "rate": 1, "links": [["a", "b"]], "one_way": way}
-    scenario = chatter([["a", "b"], ["a", "c"]], [fault], ids="abc", medium={"kind": kind}, settings={"count": 1})
+    scenario = chatter(
+        [["a", "b"], ["a", "c"]], [fault], ids="abc", medium={"kind": kind}, settings={"count": 1}
+    )
     assert heard(scenario) == dict.fromkeys(hearers, 1)
 
 
@@ -102,7 +106,9 @@ def test_a_medium_in_pieces_is_named_with_the_range_that_would_join_it():
 def test_a_node_that_walks_into_range_is_heard_and_the_run_ends_at_its_duration(run):
     mobility = {"paths": {"d": [[0, 30, 0], [0.4, 0, 5]]}, "interval": 0.1}
     settings = {"count": 10**6, "gap": 0.05}
-    result = assert_passed(run(chatter(medium=RADIO | {"range": 12}, mobility=mobility, duration=1.5, settings=settings)))
+    result = assert_passed(
+        run(chatter(medium=RADIO | {"range": 12}, mobility=mobility, duration=1.5, settings=settings))
+    )
     assert result.metrics["first_heard"]["d"] > 0.25 and "c" not in result.metrics["heard"]
     assert result.metrics["places"]["d"] == (0, 5) and result.seconds.running >= 1.5
 
@@ -112,7 +118,9 @@ def test_random_waypoints_keep_to_their_area_and_speed_and_replay(tmp_path):
     scenario = chatter(medium=RADIO | {"range": 12}, mobility=mobility, duration=30)
     movement = load_plan(scenario).movement
     for t in range(30):
-        for here, there in zip(movement.positions(t).values(), movement.positions(t + 1).values(), strict=True):
+        for here, there in zip(
+            movement.positions(t).values(), movement.positions(t + 1).values(), strict=True
+        ):
             assert math.dist(here, there) < 5.0001 and min(there) >= 0 and max(there) <= 30
     assert movement.positions(0) != movement.positions(30)
     assert not sim(scenario, out=tmp_path).faults and replay(tmp_path).identical
@@ -134,7 +142,12 @@ def test_a_trace_gives_its_positions_and_is_stored_with_the_run(content, tmp_pat
     plan = load_plan(chatter(mobility={"file": str(trace)}))
     trace.unlink()
     for loaded in (plan, load_plan(plan.resolved())):
-        assert [loaded.movement.positions(t)["b"] for t in (0.5, 2, 4, 9)] == [(5, 0), (5, 10), (15, 20), (25, 20)]
+        assert [loaded.movement.positions(t)["b"] for t in (0.5, 2, 4, 9)] == [
+            (5, 0),
+            (5, 10),
+            (15, 20),
+            (25, 20),
+        ]
         assert loaded.protocol.network.points[1] == (5, 0)
 
 

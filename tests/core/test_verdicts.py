@@ -17,13 +17,18 @@ from tests.support import assert_passed, cli, failed_checks, sim
 
 def test_a_check_with_nothing_to_judge_is_unused_and_others_say_how_often_they_were_applied():
     quiet, talking = (assert_passed(sim(chatter(settings={"count": count}))).checks[0] for count in (0, 2))
-    assert (quiet.verdict, quiet.applied) == ("unused", 0) and (talking.verdict, talking.applied) == ("pass", 6)
+    assert (quiet.verdict, quiet.applied) == ("unused", 0) and (talking.verdict, talking.applied) == (
+        "pass",
+        6,
+    )
 
 
 @pytest.mark.parametrize("name", built_in_names())
 def test_every_bundled_check_is_counted(name):
     referee = load_plan(name).protocol.referee()
-    assert all(isinstance(meaning, Counted) for meaning in {**referee.checks, **referee.final_checks}.values())
+    assert all(
+        isinstance(meaning, Counted) for meaning in {**referee.checks, **referee.final_checks}.values()
+    )
 
 
 @pytest.mark.parametrize(
@@ -57,10 +62,18 @@ def test_a_failure_shows_while_the_run_goes_on_and_names_its_agents():
 
 
 def test_a_hunt_skips_and_counts_unusable_seeds(tmp_path):
-    scenario = {"seed": 11, "network": {"generate": {"nodes": 4, "width": 700}}, "protocol": {"name": "ntc", "max_range": 300}}
+    scenario = {
+        "seed": 11,
+        "network": {"generate": {"nodes": 4, "width": 700}},
+        "protocol": {"name": "ntc", "max_range": 300},
+    }
     (file := tmp_path / "sparse.json").write_text(json.dumps(scenario))
     done = cli("hunt", file, "--plans", 3, "--workers", 1)
-    assert done.returncode == 0 and "2 fault plans tried" in done.stdout and "skipped: 1; with seed 12" in done.stdout
+    assert (
+        done.returncode == 0
+        and "2 fault plans tried" in done.stdout
+        and "skipped: 1; with seed 12" in done.stdout
+    )
     with pytest.raises(meshswarm.InputError, match="no flow has a route"):
         meshswarm.hunt(scenario, seed=12, plans=1, workers=1)
 

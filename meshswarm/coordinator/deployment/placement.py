@@ -124,7 +124,8 @@ class Placement:
         """Take back one hold on each; those that nothing else keeps down start again."""
         agents = list(agents)
         self._holds.subtract(agents)
-        await self._restart([agent for agent in agents if not self._holds[agent] and agent in self.stopped])
+        freed = [agent for agent in dict.fromkeys(agents) if not self._holds[agent]]
+        await self._restart([agent for agent in freed if agent in self.stopped])
 
     async def lose(self, host: RemoteHost, reason: str) -> None:
         """A host has died: its agents count as crashed, and start again elsewhere unless a fault holds them."""
