@@ -142,7 +142,8 @@ def _modules_of(package: ModuleType) -> list[ModuleType]:
 def _shared_sections(reference: Reference) -> list[str]:
     return [
         reference.section(
-            "Frame contents", [control.Call, channel.Segment, envelope.Envelope, envelope.Wave]
+            "Frame contents",
+            [control.Call, channel.Segment, envelope.Envelope, envelope.RadioEnvelope, envelope.Wave],
         ),
         reference.section("Orders", get_args(control.Order)),
         reference.section("Reports", [*get_args(control.Report), Record]),

@@ -21,7 +21,7 @@ Mark = tuple[str, int]
 
 
 class Envelope(Struct, array_like=True, omit_defaults=True, gc=False):
-    """One message from an agent. On `near/`, `only` lists its receivers. A medium sets `relays` and `delay`."""
+    """One message from an agent."""
 
     t: float
     sender: str
@@ -32,6 +32,14 @@ class Envelope(Struct, array_like=True, omit_defaults=True, gc=False):
     ask: int = 0
     floor: int = 0
     air: tuple[Mark, ...] = ()
+
+
+class RadioEnvelope(Envelope, gc=False):
+    """An envelope on `near/`, where `only` lists its receivers, or one that crossed a mesh by `relays`.
+
+    It is a type of its own so that other envelopes keep the nine fields that clients count on.
+    """
+
     only: tuple[str, ...] | None = None
     relays: tuple[str, ...] = ()
     delay: float = 0.0
@@ -93,5 +101,5 @@ def unpack(data: bytes | Raw, decoder: "msgspec.msgpack.Decoder[T]") -> T | None
         return None
 
 
-ENVELOPES = msgspec.msgpack.Decoder(Envelope)
+ENVELOPES = msgspec.msgpack.Decoder(RadioEnvelope)
 WAVES = msgspec.msgpack.Decoder(Wave)

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
-from meshswarm.broker.envelope import Envelope
+from meshswarm.broker.envelope import RadioEnvelope
 
 _LONGEST_ECHO = 0.01
 """A duplicate arrives up to this many seconds after its original."""
@@ -51,7 +51,7 @@ class Impairments:
             self._rules.append((rule, agents, f"{self._seed} {rule.kind} {twins}"))
         self.active = bool(rules)
 
-    def effects(self, envelope: Envelope, receiver: str) -> list[Effect]:
+    def effects(self, envelope: RadioEnvelope, receiver: str) -> list[Effect]:
         """What happens to one receiver's copy. A drop stands alone."""
         effects = []
         for rule, agents, stream in self._rules:
@@ -77,7 +77,7 @@ class Impairments:
                 effects.append(Effect("corrupted", rule.fault))
         return effects
 
-    def _crosses(self, links: Sequence[tuple[str, str]], envelope: Envelope, receiver: str) -> bool:
+    def _crosses(self, links: Sequence[tuple[str, str]], envelope: RadioEnvelope, receiver: str) -> bool:
         way = (self._seats[envelope.sender], *envelope.relays, self._seats[receiver])
         return any(hop in links for hop in pairwise(way))
 
@@ -93,7 +93,7 @@ class Impairments:
         return lost
 
 
-def _applies(rule: Rule, agents: frozenset[str] | None, envelope: Envelope, receiver: str) -> bool:
+def _applies(rule: Rule, agents: frozenset[str] | None, envelope: RadioEnvelope, receiver: str) -> bool:
     if rule.messages is not None and envelope.kind not in rule.messages:
         return False
     if agents is None:

@@ -25,7 +25,7 @@ def envelope(seq=1, sender="a", kind="ping"):
 
 
 def fates(rule, count=20_000, seed=1):
-    impairments = Impairments(seed)
+    impairments = Impairments(seed, {})
     impairments.replace([rule])
     return [impairments.effects(envelope(seq), "b") for seq in range(count)]
 
@@ -73,7 +73,7 @@ def test_draws_depend_on_the_seed_but_not_on_the_faults_number():
 
 @pytest.mark.parametrize(("one_way", "cut"), [(None, {"ac", "ca"}), ("out", {"ac"}), ("in", {"ca"})])
 def test_a_partition_cuts_only_what_crosses_it(one_way, cut):
-    impairments = Impairments(0)
+    impairments = Impairments(0, {})
     impairments.replace([Rule(0, "partition", agents=("a", "b"), one_way=one_way)])
     pairs = ("ab", "ac", "ca", "cd")
     assert {pair for pair in pairs if impairments.effects(envelope(sender=pair[0]), pair[1])} == cut

@@ -29,7 +29,7 @@ class Monitor:
         self, plan: Plan, journal: BinaryIO | None, on_record: Callable[[Record], None] | None
     ) -> None:
         self.referee = plan.protocol.referee()
-        self.messages = Messages()
+        self.messages = Messages(lost=0, transmissions=0)
         self.agents = frozenset(member.id for member in plan.members)
         self.awake = set(self.agents)
         self.progress = 0

@@ -11,6 +11,8 @@ from msgspec import Struct
 from meshswarm.errors import EnvironmentFailure, InputError
 
 RESULT_FORMAT = 1
+_NOT_STORED: Any = msgspec.UNSET
+"""Stands for a count that a stored run does not have. It is false, and is not written out."""
 
 Verdict = Literal["pass", "fail", "unknown"]
 Status = Literal["finished", "stalled", "interrupted"]
@@ -54,9 +56,9 @@ class Messages(Struct):
     """Payloads that were garbage, too large, or of the wrong type."""
     overflowed: int = 0
     """Dropped because a queue was full."""
-    lost: int = 0
+    lost: int = _NOT_STORED
     """Copies that a radio or a mesh lost."""
-    transmissions: int = 0
+    transmissions: int = _NOT_STORED
     """Frames on a radio or a mesh, with every hop and retry."""
 
 

@@ -94,7 +94,9 @@ def read_scenario(
     if network is not None:
         document.set("network", {"file": str(Path(network).absolute())}, f"--network {network}")
     for key, value in (overrides or {}).items():
-        if key in ("network.file", "network.links_file") and isinstance(value, str | Path):
+        if key in ("network.file", "network.links_file", "network.scans", "mobility.file") and isinstance(
+            value, str | Path
+        ):
             value = str(Path(value).absolute())  # typed in a shell, so relative to its folder
         document.set(key, value, f"--set {key}")
     return document, name

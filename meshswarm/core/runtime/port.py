@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from msgspec import Raw
 
 from meshswarm.broker.control import Assignment
-from meshswarm.broker.envelope import ENVELOPES, LIFE, MAX_PAYLOAD, WAVES, Envelope, Mark, Wave
+from meshswarm.broker.envelope import ENVELOPES, LIFE, MAX_PAYLOAD, WAVES, Envelope, Mark, RadioEnvelope, Wave
 from meshswarm.broker.impairments import corrupt
 from meshswarm.broker.link import Link
 from meshswarm.broker.medium import Medium
@@ -89,17 +89,15 @@ class Port:
         services = self.services
         self._seq += 1
         now, receivers = services.clock.now(), None if to is None else tuple(to)
-        envelope = Envelope(
-            now, self.id, self._seq, None, kind, Raw(body), ask, floor, self.air.own_mark + after
-        )
+        fields = (now, self.id, self._seq, None, kind, Raw(body), ask, floor, self.air.own_mark + after)
+        envelope = Envelope(*fields)
         record = Record(now, "send", self.id, kind, envelope.body, receivers, self._seq, 0, ask, repeat)  # type: ignore[arg-type]
         record.shared = nearby and receivers is not None and len(receivers) > 1 and self._all_near(receivers)
         lost: Sequence[str] = ()
         if services.medium:
-            lost = self._cross(services.medium, envelope, record)
+            lost = self._cross(services.medium, RadioEnvelope(*fields), record)
         elif record.shared:
-            envelope.only = receivers
-            record.size = self._post(services.topics.near(self.id), envelope)
+            record.size = self._post(services.topics.near(self.id), RadioEnvelope(*fields, receivers))
         elif receivers is None:
             record.size = self._post(services.topics.everyone, envelope)
         else:
@@ -116,7 +114,7 @@ class Port:
         medium = self.services.medium
         return medium.kind == "radio" if medium else self.air.hears.issuperset(receivers)
 
-    def _cross(self, medium: Medium, envelope: Envelope, record: Record) -> list[str]:
+    def _cross(self, medium: Medium, envelope: RadioEnvelope, record: Record) -> list[str]:
         """Publish the copies that get through the medium, and return the receivers of the others."""
         topics, lost = self.services.topics, []
         record.size = len(self.services.framer.seal(envelope))
@@ -167,7 +165,7 @@ class Port:
         if t < self.services.clock.now() + _LARGEST_CLOCK_LEAD:
             self.services.clock.witness(t)
 
-    def _impair(self, envelope: Envelope, payload: bytes) -> None:
+    def _impair(self, envelope: RadioEnvelope, payload: bytes) -> None:
         services, echoes, lateness = self.services, [0.0], envelope.delay
         damaged = False
         for effect in services.impairments.effects(envelope, self.id):
