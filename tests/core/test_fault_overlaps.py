@@ -121,8 +121,8 @@ def test_a_fault_can_wait_for_a_note_and_hit_its_writer():
 
 
 def test_the_time_until_all_is_good_again_grows_with_the_fault():
-    def until_good(fault):
-        return assert_passed(sim(THREE | {"faults": [fault]})).faults[0]["seconds_until_good"]
+    def until_good(fault, scenario="ntmg"):
+        return assert_passed(sim(scenario, set={"faults": [fault]})).faults[0]["seconds_until_good"]
 
     assert until_good({"kind": "loss", "rate": 0.02}) < until_good({"kind": "loss", "rate": 0.3})
-    assert 5 <= until_good({"kind": "crash", "agents": ["c"], "at": 1, "for": 5}) < 11
+    assert 5 <= until_good({"kind": "crash", "agents": ["c"], "at": 1, "for": 5}, THREE) < 11

@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ class HuntedScenario:
     network: str | Path | None = None
     overrides: Mapping[str, object] | None = None
     vary: bool = False
+    _variations: dict[int, dict[str, Any]] = field(default_factory=dict)
 
     def document(self, varied: Mapping[str, object] | None = None) -> tuple[Document, str]:
         given = self.overrides or {}
@@ -37,7 +38,9 @@ class HuntedScenario:
             return check_shape(document)[0].seed
 
     def plan(self, seed: int) -> Plan:
-        document, name = self.document(self._variation(seed // SEEDS_PER_VARIATION) if self.vary else None)
+        if self.vary and (number := seed // SEEDS_PER_VARIATION) not in self._variations:
+            self._variations[number] = self._variation(number)
+        document, name = self.document(self._variations.get(seed // SEEDS_PER_VARIATION))
         document.set("seed", seed, "--seed")
         return plan_of(document, name)
 
