@@ -24,6 +24,8 @@ class Reading(Schema):
     """The column or property that holds y, or the latitude."""
     unit: Unit | None = None
     """The unit of the coordinates. They are converted to metres."""
+    order: Literal["lat-lon", "lon-lat"] | None = None
+    """The order of degrees that share a cell, or stand in columns that do not say which is which."""
     missing: float | None = None
     """A coordinate that stands for an unknown position, such as -1."""
     sheet: Id | None = None
@@ -39,10 +41,12 @@ class Reading(Schema):
 
 
 class Part(Schema):
-    """The part of a network to keep: `offline` applies first, then `radius`, `island` and `count`."""
+    """The part of a network to keep: `offline` and `longest_link` apply first, then `radius`, `island` and `count`."""
 
     offline: Literal["include", "exclude"] | None = None
     """Whether nodes that the file marks as offline or not yet built take part. By default they do."""
+    longest_link: float | None = Field(default=None, gt=0)
+    """Leave out the listed links that are longer than this many metres."""
     near: tuple[Coordinate, Coordinate] | Id | None = None
     """The centre: a node's id, [latitude, longitude] or [x, y]. By default the densest place."""
     count: int | None = Field(default=None, ge=1)

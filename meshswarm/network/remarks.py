@@ -4,11 +4,15 @@ import math
 from collections import Counter
 from statistics import median_low
 
+from meshswarm.network.phrases import counted, quoted
 from meshswarm.network.projection import geocentric
 from meshswarm.network.reach import islands, listed_adjacency
 from meshswarm.network.survey import Survey
 
 _STRAY_METRES = 50_000
+_HORIZON_METRES = 50_000
+"""Two masts of 40 m see each other no farther than about this."""
+_POOR_QUALITY = 0.1
 
 
 def participation(part: Survey) -> str:
@@ -20,9 +24,28 @@ def participation(part: Survey) -> str:
     return f"{len(part.sites):,} of the file's {whole:,} nodes take part; left out: {reasons}"
 
 
+def _implausible_links(survey: Survey) -> list[str]:
+    found = []
+    lengths = survey.lengths()
+    if long := [link for link, length in lengths.items() if length > _HORIZON_METRES]:
+        longest = max(long, key=lengths.__getitem__)
+        found.append(
+            f"{counted(len(long), 'radio link')} would reach beyond the horizon, up to "
+            f"{lengths[longest] / 1000:,.0f} km from {' to '.join(map(quoted, longest))}, so a medium or a "
+            f"position is probably wrong; set `longest_link` to {_HORIZON_METRES} to leave such links out"
+        )
+    if poor := {frozenset(pair) for pair, share in survey.quality.items() if share < _POOR_QUALITY}:
+        found.append(
+            f"radio links on which under {_POOR_QUALITY:.0%} of frames arrive, one way or both: {len(poor):,}"
+        )
+    if flat := sum(length == 0 for length in lengths.values()):
+        found.append(f"radio links that are 0 m long: {flat:,}")
+    return found
+
+
 def remarks(survey: Survey) -> list[str]:
     at = {site.id: site.position for site in survey.sites if site.position and not site.laid_out}
-    found = []
+    found = _implausible_links(survey)
     if shared := sum(count for count in Counter(at.values()).values() if count > 1):
         found.append(f"nodes that share their position with another: {shared:,}")
     if at and survey.degrees:
@@ -35,8 +58,6 @@ def remarks(survey: Survey) -> list[str]:
                 f"nodes far from the rest, up to {max(distances) / 1000:,.0f} km: {strays:,}; "
                 "`count` or `radius` leaves them out"
             )
-    if flat := sum(one in at and at[one] == at.get(other) for one, other in survey.links or ()):
-        found.append(f"radio links that are 0 m long: {flat:,}")
     if survey.links is not None:
         ids = [site.id for site in survey.located or survey.sites]
         if len(groups := islands(listed_adjacency(ids, survey.links))) > 1:

@@ -38,6 +38,8 @@ def select(survey: Survey, part: Part, *, needs_positions: bool = True) -> Surve
         raise InputError(
             "no node has a position to measure from", hint="Use `count`.", key=("network", "radius")
         )
+    if part.longest_link is not None:
+        survey = _without_long_links(survey, part.longest_link, notes)
     if survey.has_topology and not (needs_positions and survey.located):
         survey = laid_out(survey)
     sites = keep(survey.located, "with no position")
@@ -73,6 +75,12 @@ def select(survey: Survey, part: Part, *, needs_positions: bool = True) -> Surve
         sites = keep([sites[node] for node in nearest], "outside `count`")
     if part.offline is None:
         notes += offline_notes(sites)
+    if (gateways := sum(bool(site.gateway) for site in survey.sites)) and not any(
+        site.gateway for site in sites
+    ):
+        notes.append(
+            f"the file marks {counted(gateways, 'gateway')}, but none is among the nodes that take part"
+        )
     kept = set(_ids(sites))
     return replace(
         survey,
@@ -98,6 +106,20 @@ def offline_notes(sites: Sequence[Site]) -> list[str]:
     return [f"{note}; set `offline` to exclude to leave such nodes out"] if names else []
 
 
+def _without_long_links(survey: Survey, longest: float, notes: list[str]) -> Survey:
+    long = {link for link, length in survey.lengths().items() if length > longest}
+    if not long:
+        return survey
+    notes.append(f"left out {counted(len(long), 'link')} longer than {longest:,g} m")
+    return replace(
+        survey,
+        links=tuple(link for link in survey.links or () if link not in long),
+        quality={
+            pair: share for pair, share in survey.quality.items() if long.isdisjoint((pair, pair[::-1]))
+        },
+    )
+
+
 def _among(values: Mapping[Pair, float], kept: set[str]) -> dict[Pair, float]:
     return {pair: value for pair, value in values.items() if kept.issuperset(pair)}
 
@@ -107,8 +129,7 @@ def _ids(sites: Sequence[Site]) -> list[str]:
 
 
 def _places(sites: Sequence[Site], survey: Survey) -> list[Place]:
-    positions = [site.position for site in sites if site.position is not None]
-    return [geocentric(position) if survey.degrees else position for position in positions]
+    return [survey.in_metres(site.position) for site in sites if site.position is not None]
 
 
 def _distance(one: Place, other: Place) -> float:

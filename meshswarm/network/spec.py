@@ -121,12 +121,12 @@ def _from_nodes(spec: NetworkSpec, nodes: list[NodeSpec], needs_positions: bool)
 
 
 def _read(spec: NetworkSpec, folder: Path) -> Survey:
-    from meshswarm.network.readers import read_survey
+    from meshswarm.network.readers import read_hearing, read_survey
 
     path = _existing(spec.file or spec.scans or "", folder, "file" if spec.file else "scans")
     if spec.links_file is not None:
         _existing(spec.links_file, folder, "links_file")
-    survey = read_survey(path, spec, folder=folder)
+    survey = read_survey(path, spec, folder=folder) if spec.file else read_hearing(path, spec)
     if not survey.located and not survey.has_topology:
         raise InputError(
             "no node in it has coordinates, and it lists no radio link, so nothing says who can talk",
@@ -142,7 +142,11 @@ def _existing(name: str, folder: Path, key: str) -> Path:
         path.stat()
     except (OSError, ValueError):
         hint = missing_file_hint(path)
-        raise InputError(f"there is no file {name!r}", hint=hint, key=("network", key)) from None
+        raise InputError(
+            f"there is no {'folder or file' if key == 'scans' else 'file'} {name!r}",
+            hint=hint,
+            key=("network", key),
+        ) from None
     return path
 
 

@@ -1,9 +1,11 @@
 """Everything a source says about a network, before a part is chosen and projected."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from meshswarm.network.projection import geocentric
 from meshswarm.network.reach import Point, islands, listed_adjacency
 
 Pair = tuple[str, str]
@@ -97,6 +99,16 @@ class Survey:
     @property
     def located(self) -> list[Site]:
         return [site for site in self.sites if site.position is not None]
+
+    def lengths(self) -> dict[Pair, float]:
+        """Each link's length in metres, where both its ends have a real position."""
+        real = (site for site in self.sites if not site.laid_out) if self.links else ()
+        at = {site.id: self.in_metres(site.position) for site in real if site.position}
+        return {(a, b): math.dist(at[a], at[b]) for a, b in self.links or () if a in at and b in at}
+
+    def in_metres(self, position: Point) -> tuple[float, ...]:
+        """In the plane, or in space for a survey in degrees."""
+        return geocentric(position) if self.degrees else position
 
     @property
     def has_topology(self) -> bool:

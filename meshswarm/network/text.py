@@ -17,6 +17,7 @@ _MARKS = (
 )
 _XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]+)["']""")
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
+_STRAY = re.compile("[\udc80-\udcff]")
 _SAVE_AS_UTF8 = "Save the file as UTF-8 text."
 
 Warn = Callable[[str], None]
@@ -59,7 +60,8 @@ def decode(data: bytes, *, file: str, encoding: str | None = None, warn: Warn | 
     """Text with `\\n` line ends and no byte-order mark.
 
     A byte-order mark decides, then `encoding`, then the zero bytes of UTF-16, then valid UTF-8, then an XML
-    declaration. What remains is taken as Windows-1252, which is a guess, so `warn` hears of it.
+    declaration. What remains is taken as Windows-1252, which is a guess, so `warn` hears of it. In a file
+    that is mostly sound UTF-8, only the stray bytes are.
     """
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if known := marked or encoding or _unmarked_utf16(data):
@@ -88,10 +90,17 @@ def _decode_legacy(data: bytes, first_bad: int, file: str, warn: Warn | None) ->
     declared = _XML_DECLARATION.match(data)
     if declared and not declared[1].lower().startswith(b"utf"):
         return _decode_as(data, declared[1].decode(), file)
-    text = _decode_as(data, "cp1252", file)
+    escaped = data.decode(errors="surrogateescape")
+    strays = len(data) - len(data.decode(errors="ignore").encode())
+    sound = len(escaped) - strays - len(data.decode("ascii", "ignore"))
+    if sound >= strays:
+        text = _STRAY.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), escaped)
+        what = "its stray bytes were"
+    else:
+        text, what = _decode_as(data, "cp1252", file), "the file was"
     if warn is not None:
         line = data.count(b"\n", 0, first_bad) + 1
-        warn(f"line {line} is not UTF-8, so the file was read as Windows-1252")
+        warn(f"line {line} is not UTF-8, so {what} read as Windows-1252")
     return text
 
 

@@ -84,6 +84,11 @@ class Network:
         """Whether the positions were given in degrees, so that `x` and `y` are metres."""
         return all(node.lat is not None for node in self.nodes)
 
+    @property
+    def on_map(self) -> bool:
+        """Whether every position that is not made up is in degrees."""
+        return self.geographic or (not self.located and any(node.lat is not None for node in self.nodes))
+
     def distance(self, one: str, other: str) -> float:
         return math.dist(self.points[self.index[one]], self.points[self.index[other]])
 

@@ -27,6 +27,7 @@ def test_summary_shows_an_id_as_text(town):
     output = run(town)
     assert "4, of which 3 located" in output
     assert "33.9010 S, 18.4000 E" in output
+    assert "9,240 m from west to east, 5,570 m from south to north" in output
     assert "'[red]\\x1b[2J'" in output
 
 

@@ -27,7 +27,9 @@ def network(tmp_path):
 @pytest.mark.parametrize("name", ["out.csv", "out.geojson", "OUT.XLSX"])
 def test_export_with_an_allocation_builds_the_same_network(tmp_path, network, name):
     write_network(network, tmp_path / name, ALLOCATION)
-    assert build(tmp_path, name) == network
+    again = build(tmp_path, name)
+    assert (again.ids, again.points) == (network.ids, network.points)
+    assert (again.nodes[0].channel, again.nodes[0].power_mw) == (6, pytest.approx(10**-0.35, rel=1e-5))
 
 
 def test_csv_guards_formulas_and_leaves_numbers_alone(tmp_path, network):
@@ -63,3 +65,28 @@ def test_coordinates_in_feet_are_written_in_feet(tmp_path):
 def test_unwritable_export_is_refused(tmp_path, network, name, message):
     with pytest.raises(InputError, match=message):
         write_network(network, tmp_path / name)
+
+
+def test_rows_with_ends_or_a_path_are_named_lines(tmp_path):
+    (tmp_path / "in.csv").write_text(
+        "id,name,lat,lon\na,Hall,50.0,10.0\nb,Yard,50.1,10.0\nc,Mill,50.1,10.1\n"
+    )
+    network = build(tmp_path, "in.csv")
+    rows = {"a>b": {"from": "a", "to": "b", "rate_mbps": 5}, "f1": {"path": ["a", "b", "c"]}}
+    for name in ("out.geojson", "out.csv"):
+        write_network(network, tmp_path / name, rows)
+    link, flow = json.loads((tmp_path / "out.geojson").read_bytes())["features"]
+    assert link["geometry"] == {"type": "LineString", "coordinates": [[10, 50], [10, 50.1]]}
+    assert (len(flow["geometry"]["coordinates"]), flow["properties"]["to_name"]) == (3, "Mill")
+    first = next(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
+    assert (first["from_name"], first["rate_mbps"]) == ("Hall", "5")
+    assert first["wkt"] == "LINESTRING (10.0 50.0, 10.0 50.1)"
+
+
+@pytest.mark.parametrize("name", ["out.geojson", "out.xlsx"])
+def test_facts_and_quality_are_exported_but_not_made_up_positions(tmp_path, name):
+    nodes = [{"id": "a", "name": "Hall", "gateway": True, "channel": 6, "power_mw": 50}, {"id": "b"}]
+    spec = NetworkSpec(nodes=nodes, links=[("a", "b", 0.5, 1)])
+    network = build_network(spec, folder=tmp_path, seed=0).network
+    write_network(network, tmp_path / name)
+    assert build(tmp_path, name) == network

@@ -187,7 +187,7 @@ def test_graphml_takes_defaults_and_names_undeclared_nodes(read):
         ({"nodes": MESHVIEWER, "links": [{"a": 1}]}, "do not name their ends"),
         (collection(LINE), "give this one as `links_file`"),
         (collection(*POINTS, crs={"properties": {"name": "mine"}}), "'mine' is unknown"),
-        ("<kml></kml>", "'kml', not GraphML"),
+        ("<svg></svg>", "'svg', not GraphML"),
         ("\n<graphml>\n<node></graphml>", ":3: this is not valid XML"),
         ("graph [ node [ id 1 ] node [ id 1 ] ]", "node id 1 is duplicated"),
     ],

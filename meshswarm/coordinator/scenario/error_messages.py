@@ -1,7 +1,7 @@
 """Turns pydantic's list of complaints into one error that a person can act on."""
 
 from collections.abc import Iterator, Mapping
-from functools import reduce
+from functools import cache, reduce
 from operator import getitem
 from typing import Any, get_args
 
@@ -115,12 +115,16 @@ def _models_at(model: type[BaseModel], key: Key, data: Any) -> list[type[BaseMod
     models = [model]
     for part in key:
         data = data[part]
-        fields = [one.model_fields[part] for one in models if part in one.model_fields]
-        if fields:
-            models = [inner for field in fields for inner in _models_in(field.annotation)]
+        if isinstance(part, str) and (owners := [one for one in models if part in one.model_fields]):
+            models = [inner for one in owners for inner in _models_of(one, part)]
     kind = data.get("kind") if isinstance(data, Mapping) else None
     tagged = [one for one in models if "kind" in one.model_fields]
     return [one for one in tagged if kind in get_args(one.model_fields["kind"].annotation)] or models
+
+
+@cache
+def _models_of(model: type[BaseModel], name: str) -> list[type[BaseModel]]:
+    return list(_models_in(model.model_fields[name].annotation))
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:

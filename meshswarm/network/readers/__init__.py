@@ -11,22 +11,31 @@ from meshswarm.network.options import Reading
 from meshswarm.network.phrases import counted, quoted
 from meshswarm.network.readers import columns
 from meshswarm.network.readers.formats import read_listing
+from meshswarm.network.readers.levels import is_level_table, read_levels
 from meshswarm.network.readers.links import end_names, read_links
-from meshswarm.network.readers.listing import Listing, Records, check_counts
+from meshswarm.network.readers.listing import Listing, Records, check_counts, clean_id
 from meshswarm.network.readers.positions import read_positions
-from meshswarm.network.readers.sites import clean_id, read_ids, read_sites
-from meshswarm.network.survey import Source, Survey
+from meshswarm.network.readers.roles import wifi_only
+from meshswarm.network.readers.scans import read_scans
+from meshswarm.network.readers.sites import read_ids, read_sites
+from meshswarm.network.survey import Source, Survey, merged_links
 from meshswarm.network.text import locate
 
-__all__ = ["read_survey"]
+__all__ = ["read_hearing", "read_survey"]
 
 
 @collector_paused()
 def read_survey(path: Path, reading: Reading, *, folder: Path) -> Survey:
     """Everything that a file says. `reading.links_file` is looked for from `folder`."""
+    if path.is_dir():
+        return read_scans(path, reading)
     with _blaming(path):
-        listing = _with_nodes(read_listing(path, reading))
-        notes = list(listing.notes)
+        listing = read_listing(path, reading)
+        if is_level_table(listing) and reading.links_file is None:
+            return read_levels(listing)
+        listing = _with_nodes(listing)
+        notes, entry_count = list(listing.notes), listing.nodes.count
+        listing = replace(listing, nodes=wifi_only(listing.nodes, notes))
         positions = read_positions(listing, reading, notes)
         ids, id_field = read_ids(listing, reading, positions, notes)
         sites = read_sites(listing.nodes, ids, positions, notes)
@@ -38,28 +47,40 @@ def read_survey(path: Path, reading: Reading, *, folder: Path) -> Survey:
         of_links = _second_file(links_path, listing, reading, notes)
     with _blaming(links_path):
         aliases = _aliases(listing.nodes, ids, end_names(of_links), notes)
+        if of_links.links.count:
+            aliases = _other_addresses(listing.nodes, ids) | aliases
+        known = {site.id for site in sites}
+        aliases = {name: site for name, site in aliases.items() if site in known}
         entries = read_links(of_links, sites, aliases, positions.unit, notes)
-    distinct: dict[tuple[str, str], tuple[str, str]] = {}
-    for link in entries:
-        distinct.setdefault((min(link), max(link)), link)
+    distinct, quality = merged_links(entries)
     if merged := len(entries) - len(distinct):
         notes.append(f"merged {counted(merged, 'radio link')} with another between the same two nodes")
     if of_links.links.count and not entries:
         notes.append("no radio link remains, so range decides who can talk")
     return Survey(
         tuple(sites),
-        tuple(distinct.values()) or None,
+        distinct or None,
         unit=positions.unit,
         source=Source(
             listing.format,
             id_field,
             positions.description,
-            listing.nodes.count,
+            entry_count,
             of_links.links.count,
             len(entries),
         ),
         warnings=tuple(notes),
+        quality=quality,
     )
+
+
+@collector_paused()
+def read_hearing(path: Path, reading: Reading) -> Survey:
+    """Who hears whom, from a folder of Wi-Fi scans or from a table of levels."""
+    if path.is_dir():
+        return read_scans(path, reading)
+    with _blaming(path):
+        return read_levels(read_listing(path, reading, of_links=True))
 
 
 @contextmanager
@@ -84,7 +105,7 @@ def _with_nodes(listing: Listing) -> Listing:
             hint="Read the file with the nodes, and give this one as `links_file`.",
         )
     check_counts(len(names), 0)
-    return replace(listing, nodes=Records.of([{"id": name} for name in names], "node"))
+    return replace(listing, nodes=Records.of([{"id": name} for name in names], "node"), placeless=True)
 
 
 def _second_file(path: Path, first: Listing, reading: Reading, notes: list[str]) -> Listing:
@@ -98,6 +119,16 @@ def _second_file(path: Path, first: Listing, reading: Reading, notes: list[str])
     if first.links.count:
         notes.append(f"the links of {path.name} replace the {first.links.count:,} in the first file")
     return listing
+
+
+def _other_addresses(nodes: Records, ids: Sequence[str]) -> dict[str, str]:
+    """A router has an address for each interface, and a link may name any of them."""
+    return {
+        address: site
+        for column in columns.find(nodes.names, "mac", "aliases")
+        for addresses, site in zip(nodes.column(column), ids, strict=True)
+        for address in addresses.split()
+    }
 
 
 def _aliases(nodes: Records, ids: Sequence[str], ends: Sequence[str], notes: list[str]) -> dict[str, str]:

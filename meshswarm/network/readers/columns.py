@@ -3,6 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 from meshswarm.errors import InputError, suggest
@@ -23,6 +25,15 @@ _UNITS = {
     "ft": "ft|feet|foot",
     "mi": "mi|miles?",
 }
+_ALL_UNITS = _UNITS | {
+    "dBm": "dbm",
+    "mW": "mw",
+    "W": "w|watts?",
+    "MHz": "mhz",
+    "GHz": "ghz",
+    "%": "%|percent",
+}
+_UNIT_SUFFIX = re.compile(f"(?:in)?(?:{'|'.join(_ALL_UNITS.values())})|")
 _PLAIN_AXIS = {
     axis: re.compile(f"{_FILLER}(?:{words}){_FILLER}(?:{'|'.join(_UNITS.values())})?")
     for axis, words in _AXES.items()
@@ -31,6 +42,9 @@ _LONGEST_NAME = 120
 
 SURE_IDS = ("id", "nodeid")
 _LIKELY_IDS = ("objectid", "node", "ap", "siteid", "apid", "moteid", "name", "hostname", "nodename", "label")
+SIGNALS = ("rssi", "dbm", "signal", "level", "signallevel", "signalstrength", "bestsignal", "rxpower", "rss")
+SENDERS = ("sender", "transmitter", "tx", "heard", "hears", "neighbor", "neighbour", "from", "source")
+LISTENERS = ("listener", "receiver", "rx", "heardby", "observer", "scanner", "ap", "to", "target")
 _LINK_ENDS = (
     ("source", "target"),
     ("from", "to"),
@@ -41,13 +55,15 @@ _LINK_ENDS = (
     ("fromnode", "tonode"),
     ("node1", "node2"),
     ("nodea", "nodeb"),
+    ("sender", "listener"),
 )
+_HEARING_ENDS = (*product(SENDERS, LISTENERS), *product(["bssid"], LISTENERS[:6]))
 
 
 class Axes(NamedTuple):
     x: int
     y: int
-    """The same column as `x` where it holds a WKT point."""
+    """The same column as `x` where it holds both coordinates."""
 
 
 def words(name: str) -> list[str]:
@@ -60,6 +76,7 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", stem.casefold())
 
 
+@lru_cache(maxsize=4096)
 def squashed(name: str) -> str:
     return "".join(words(name))
 
@@ -68,6 +85,18 @@ def find(names: Sequence[str], *wanted: str) -> list[int]:
     """The columns with one of the `wanted` squashed names, in that order."""
     plain = [squashed(name) for name in names]
     return [column for one in wanted for column, name in enumerate(plain) if name == one]
+
+
+def find_measure(names: Sequence[str], *wanted: str) -> int | None:
+    """The first column with one of the `wanted` squashed names, which a unit may follow as in "power_dbm"."""
+    plain = list(enumerate(map(squashed, names)))
+    found = (
+        column
+        for one in wanted
+        for column, name in plain
+        if name.startswith(one) and _UNIT_SUFFIX.fullmatch(name, len(one))
+    )
+    return next(found, None)
 
 
 def named(names: Sequence[str], wanted: str) -> int | None:
@@ -99,7 +128,7 @@ def axis_of(name: str) -> str | None:
 
 
 def find_axes(names: Sequence[str], *, prefer_plane: bool = False) -> Axes | None:
-    """Longitude and latitude, else x and y, else a column of WKT points."""
+    """Longitude and latitude, else x and y, else a column of points."""
     axes = [axis_of(name) for name in names]
 
     def best(axis: str) -> int:
@@ -115,8 +144,10 @@ def find_axes(names: Sequence[str], *, prefer_plane: bool = False) -> Axes | Non
 
 
 def find_link_ends(names: Sequence[str]) -> tuple[int, int] | None:
+    """Names such as tx and rx are ends only beside a signal level."""
     plain = [squashed(name) for name in names]
-    return next(((plain.index(a), plain.index(b)) for a, b in _LINK_ENDS if a in plain and b in plain), None)
+    pairs = _LINK_ENDS if find_measure(names, *SIGNALS) is None else (*_LINK_ENDS, *_HEARING_ENDS)
+    return next(((plain.index(a), plain.index(b)) for a, b in pairs if a in plain and b in plain), None)
 
 
 def likely_ids(names: Sequence[str]) -> list[int]:
@@ -125,10 +156,13 @@ def likely_ids(names: Sequence[str]) -> list[int]:
     return [*find(names, *_LIKELY_IDS), *by_ending, *find(names, "fid", "mac", "bssid", "site", "station")]
 
 
-def unit_of(name: str) -> str | None:
-    """The unit in a name such as "x (ft)" or "x_km", or in a cell that holds a unit alone."""
-    parts = re.findall(r"°|[^\W_]+", name[:_LONGEST_NAME].casefold())
-    return next((unit for part in parts for unit, spelt in _UNITS.items() if re.fullmatch(spelt, part)), None)
+@lru_cache(maxsize=4096)
+def unit_of(name: str, *, of_position: bool = False) -> str | None:
+    """The unit in a name such as "x (ft)", "x_km" or "rangeKm", or in a cell that holds a unit alone."""
+    units = (_UNITS if of_position else _ALL_UNITS).items()
+    spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", name[:_LONGEST_NAME])
+    parts = re.findall(r"[°%]|[^\W_]+", spaced.casefold())
+    return next((unit for part in parts for unit, spelt in units if re.fullmatch(spelt, part)), None)
 
 
 def missing_value_of(name: str) -> float | None:

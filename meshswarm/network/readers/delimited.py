@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import islice
 
@@ -26,6 +26,17 @@ _FORMATS = {
 _LONGEST_LINE = 1_000_000
 
 
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """The csv module's own limit on a cell is lower than ours on a line, and holds for the whole process."""
+    usual = csv.field_size_limit(_LONGEST_LINE)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(usual)
+
+
+@_long_cells()
 def read_delimited(text: str, reading: Reading, *, of_links: bool) -> Listing:
     check_values(text, "\t;,|\n")
     check_limit(text.count("\n"), 2 * MAX_LINKS, "lines")

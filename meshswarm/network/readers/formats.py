@@ -7,13 +7,21 @@ from pathlib import Path
 from meshswarm.errors import InputError
 from meshswarm.network.limits import MAX_FILE_BYTES
 from meshswarm.network.options import Reading
+from meshswarm.network.phrases import quoted
+from meshswarm.network.readers.archive import unpacked
+from meshswarm.network.readers.cnml import read_cnml
 from meshswarm.network.readers.delimited import read_delimited
 from meshswarm.network.readers.geojson import is_geojson, read_geojson
 from meshswarm.network.readers.graphs import GML_START, read_gml, read_graphml
+from meshswarm.network.readers.kml import read_kml
 from meshswarm.network.readers.listing import Listing
 from meshswarm.network.readers.node_link import read_node_link
 from meshswarm.network.readers.objects import parse_json
+from meshswarm.network.readers.osm import is_overpass, read_osm, read_overpass
+from meshswarm.network.readers.routers import read_router_json, read_router_text
+from meshswarm.network.readers.scan_dump import is_dump
 from meshswarm.network.readers.workbook import read_workbook
+from meshswarm.network.readers.xml_elements import root_tag
 from meshswarm.network.text import decode, read_bytes
 
 _UNREAD = {
@@ -22,7 +30,8 @@ _UNREAD = {
     b"SQLite format 3": ("a GeoPackage or another SQLite database", "Export the layer as GeoJSON."),
     b"\x00\x00\x27\x0a": ("a shapefile", "Export the layer as GeoJSON."),
 }
-_JSON_START = re.compile(r'((?:\s*+//.*+)*+)[\s\x1e]*+(?:\{|\[\s*+(?:[\[\]{"]|$))')
+# What precedes JSON may be comments, or the HTTP header with which a router served it.
+_JSON_START = re.compile(r'((?:HTTP/.*+(?:\n.++)*+)?(?:\s*+//.*+)*+)[\s\x1e]*+(?:\{|\[\s*+(?:[\[\]{"]|$))')
 _XML_START = re.compile(r"\s*<[?!\w]")
 _START = 20_000
 
@@ -30,12 +39,16 @@ _START = 20_000
 def read_listing(path: Path, reading: Reading, *, of_links: bool = False) -> Listing:
     """`of_links` says that the file was given for its links alone."""
     data = read_bytes(path, limit=MAX_FILE_BYTES)
+    guesses: list[str] = []
+    notes: list[str] = []
     if data.startswith(b"PK\x03\x04"):
-        return read_workbook(data, reading, of_links=of_links)
+        parts = unpacked(data)
+        if "[Content_Types].xml" in parts:
+            return read_workbook(parts, reading, of_links=of_links)
+        data = _main_kml(parts, notes)
     for start, (what, hint) in _UNREAD.items():
         if data.startswith(start):
             raise InputError(f"this is {what}", hint=hint)
-    guesses: list[str] = []
     try:
         text = _unfenced(decode(data, file=str(path), encoding=reading.encoding, warn=guesses.append))
     except InputError as error:
@@ -44,16 +57,51 @@ def read_listing(path: Path, reading: Reading, *, of_links: bool = False) -> Lis
     del data
     listing = _parse(text, reading, of_links)
     return replace(
-        listing, notes=[f"{guess}; set `encoding` if that is wrong" for guess in guesses] + listing.notes
+        listing,
+        notes=[f"{guess}; set `encoding` if that is wrong" for guess in guesses] + notes + listing.notes,
     )
+
+
+def _main_kml(parts: dict[str, bytes], notes: list[str]) -> bytes:
+    """A KMZ file's first KML document that has placemarks."""
+    documents = [name for name in parts if name.lower().endswith(".kml")]
+    if not documents:
+        hint = "Unpack it. Export a shapefile's layer as GeoJSON."
+        raise InputError("this is a zip archive, but no .xlsx workbook or KMZ file", hint=hint)
+    main, *others = [name for name in documents if b"Placemark" in parts[name]] or documents[:1]
+    notes += [f"left out {quoted(name)}: only the archive's first document is read" for name in others[:3]]
+    return parts[main]
+
+
+def _parse_json(text: str, reading: Reading) -> Listing:
+    document = parse_json(text)
+    if is_geojson(document):
+        return read_geojson(document, reading)
+    if is_overpass(document):
+        return read_overpass(document)
+    return read_router_json(document) or read_node_link(document, reading)
+
+
+def _parse_xml(text: str, reading: Reading) -> Listing:
+    root = root_tag(text)
+    if root in ("kml", "document", "folder", "placemark"):
+        return read_kml(text, reading)
+    if reader := {"graphml": read_graphml, "cnml": read_cnml, "osm": read_osm}.get(root):
+        return reader(text)
+    hint = "Convert it to GeoJSON or CSV."
+    raise InputError(f"this XML is {quoted(root)}, not GraphML, KML, CNML or OpenStreetMap", hint=hint)
 
 
 def _parse(text: str, reading: Reading, of_links: bool) -> Listing:
     if start := _JSON_START.match(text[:_START]):
-        document = parse_json("\n" * start[1].count("\n") + text[start.end(1) :])
-        return read_geojson(document, reading) if is_geojson(document) else read_node_link(document, reading)
+        return _parse_json("\n" * start[1].count("\n") + text[start.end(1) :], reading)
     if _XML_START.match(text):
-        return read_graphml(text)
+        return _parse_xml(text, reading)
+    if is_dump(text):
+        hint = "Put one for each access point in a folder, and name the folder."
+        raise InputError("this is a single Wi-Fi scan", hint=hint)
+    if listing := read_router_text(text):
+        return listing
     if GML_START.search(text[:_START]):
         return read_gml(text, reading)
     return read_delimited(text, reading, of_links=of_links)

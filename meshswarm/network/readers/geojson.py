@@ -1,7 +1,7 @@
-"""GeoJSON: points are nodes, and lines are links."""
+"""GeoJSON and Esri JSON: points are nodes, and lines are links."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from meshswarm.errors import InputError
@@ -9,26 +9,32 @@ from meshswarm.network.options import METRES, Reading
 from meshswarm.network.phrases import counted, quoted
 from meshswarm.network.reach import Point
 from meshswarm.network.readers.columns import find_link_ends
+from meshswarm.network.readers.crs import Transform, to_degrees
 from meshswarm.network.readers.listing import Listing, Record, Records, check_counts
 from meshswarm.network.readers.numbers import number
 from meshswarm.network.readers.objects import as_text, flatten, members
 
 _X, _Y = "geometry.x", "geometry.y"
-
-Transform = Callable[[float, float], Point]
+_GEOMETRIES = ("point", "multipoint", "linestring", "multilinestring", "geometrycollection")
+_ESRI_SHAPES = {"points": "multipoint", "paths": "multilinestring", "rings": "polygon"}
 
 
 def is_geojson(document: object) -> bool:
     top = members(document[0] if isinstance(document, list) and document else document)
-    return "features" in top or _type(top) in ("feature", "featurecollection")
+    return (
+        "features" in top or _type(top) in ("feature", "featurecollection") or _is_geometry(members(document))
+    )
 
 
 def read_geojson(document: object, reading: Reading) -> Listing:
     top = members(document)
-    features = top.get("features", [document]) if top else document
+    features = top.get("features", [{"geometry": top} if _is_geometry(top) else top]) if top else document
     if not isinstance(features, list):
         raise InputError("`features` must be a list")
-    transform = _to_degrees(top)
+    first = members(features[0] if features else None)
+    esri = "spatialreference" in top or ("attributes" in first and "type" not in first)
+    crs = _crs(top) or _crs(first) or _crs(members(first.get("geometry")))
+    transform = to_degrees(crs)
     nodes: list[Record] = []
     links: list[Record] = []
     ends: list[tuple[Point, Point] | None] = []
@@ -49,13 +55,14 @@ def read_geojson(document: object, reading: Reading) -> Listing:
     # A plane is no part of GeoJSON; `unit` is the member that an export of a flat network adds.
     unit = as_text(top.get("unit"))
     return Listing(
-        "GeoJSON",
+        "Esri JSON" if esri else "GeoJSON",
         Records.of(nodes, "point"),
         Records.of(links, "link"),
         link_ends=ends,
         axes=(_X, _Y),
         unit=unit if unit in METRES else "degrees",
-        notes=[
+        notes=["the server sent only a part of this layer"] * (top.get("exceededtransferlimit") is True)
+        + [
             f"left out {counted(count, 'shape')} of type {quoted(kind)}: only points and lines are read"
             for kind, count in others.items()
         ],
@@ -66,8 +73,16 @@ def _type(shape: dict[str, Any]) -> str:
     return as_text(shape.get("type")).casefold()
 
 
+def _is_geometry(shape: dict[str, Any]) -> bool:
+    return _type(shape) in _GEOMETRIES and ("coordinates" in shape or "geometries" in shape)
+
+
 def _shapes(geometry: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     kind, coordinates = _type(geometry), geometry.get("coordinates")
+    if not kind and "x" in geometry:
+        kind, coordinates = "point", [geometry["x"], geometry.get("y")]
+    elif not kind and (member := next((name for name in _ESRI_SHAPES if name in geometry), None)):
+        kind, coordinates = _ESRI_SHAPES[member], geometry[member]
     if kind == "geometrycollection" and isinstance(geometry.get("geometries"), list):
         for part in geometry["geometries"]:
             yield from _shapes(members(part))
@@ -100,19 +115,9 @@ def _ends(coordinates: object, transform: Transform | None) -> tuple[Point, Poin
     return None if start is None or end is None else (start, end)
 
 
-def _to_degrees(top: dict[str, Any]) -> Transform | None:
+def _crs(owner: dict[str, Any]) -> str:
     """GIS tools still write the `crs` member of the first GeoJSON specification."""
-    name = as_text(members(members(top.get("crs")).get("properties")).get("name"))
-    if not name or name.endswith(("CRS84", ":4326")):
-        return None
-    from pyproj import CRS, Transformer
-    from pyproj.exceptions import ProjError
-
-    # Only a registry's code is taken: a free definition could name files for PROJ to open.
-    code = name.rpartition(":")[2]
-    try:
-        transformer = Transformer.from_crs(CRS.from_epsg(int(code)), "EPSG:4326", always_xy=True)
-    except (ProjError, ValueError):
-        hint = "Export the layer in WGS 84 (EPSG:4326)."
-        raise InputError(f"the coordinate system {quoted(name)} is unknown", hint=hint) from None
-    return lambda x, y: transformer.transform(x, y)[:2]
+    crs = owner.get("crs") or owner.get("spatialreference") or owner.get("coordrefsys")
+    said = members(members(crs).get("properties")) or members(crs)
+    names = (said.get(key) for key in ("latestwkid", "wkid", "name", "code", "urn", "href", "wkt"))
+    return as_text(next(filter(None, names), crs)).strip()

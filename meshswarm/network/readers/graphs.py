@@ -1,14 +1,11 @@
 """GraphML and GML."""
 
-import io
 import re
-from collections.abc import Iterator
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element
 
 from meshswarm.errors import InputError
 from meshswarm.network.limits import MAX_VALUES
 from meshswarm.network.options import Reading
-from meshswarm.network.phrases import quoted
 from meshswarm.network.readers.listing import (
     Listing,
     Record,
@@ -18,6 +15,7 @@ from meshswarm.network.readers.listing import (
     check_nesting,
 )
 from meshswarm.network.readers.objects import as_text, flatten
+from meshswarm.network.readers.xml_elements import finished_elements, tag
 
 GML_START = re.compile(r"(?:^|(?<=[\"\d] ))[ \t]*graph\s*\[", re.MULTILINE)
 _GML_TOKEN = re.compile(r'"[^"]*"?|#.*|[\[\]]|[^\s\[\]"]+')
@@ -25,60 +23,34 @@ _GML_TOKEN = re.compile(r'"[^"]*"?|#.*|[\[\]]|[^\s\[\]"]+')
 
 def read_graphml(text: str) -> Listing:
     """networkx is not used here: it merges repeated ids and invents undeclared nodes without a word."""
-    check_limit(text.count("<") - text.count("</"), MAX_VALUES, "values")
     check_counts(text.count("<node "), text.count("<edge "))
     names: dict[str, str] = {}
     defaults: dict[str, Record] = {"node": {}, "edge": {}}
     found: dict[str, list[Record]] = {"node": [], "edge": []}
-    for element in _finished_elements(text):
-        tag = _tag(element)
-        if tag == "key":
+    for element in finished_elements(text):
+        kind = tag(element)
+        if kind == "key":
             name = names[element.get("id", "")] = element.get("attr.name", element.get("id", "")).casefold()
             for owner, values in defaults.items():
                 if element.get("for", "all") in (owner, "all"):
-                    values.update((name, child.text or "") for child in element if _tag(child) == "default")
-        elif tag in found:
-            found[tag].append({**defaults[tag], **_data(element, names), **element.attrib})
+                    values.update((name, child.text or "") for child in element if tag(child) == "default")
+        elif kind in found:
+            found[kind].append({**defaults[kind], **_data(element, names), **element.attrib})
             check_counts(len(found["node"]), len(found["edge"]))
             element.clear()
     return Listing("GraphML", Records.of(found["node"], "node"), Records.of(found["edge"], "edge"))
 
 
-def _tag(element: Element) -> str:
-    return element.tag.rpartition("}")[2]
-
-
 def _data(element: Element, names: dict[str, str]) -> Record:
     record: Record = {}
-    for data in (child for child in element if _tag(child) == "data"):
+    for data in (child for child in element if tag(child) == "data"):
         key = data.get("key", "")
         record[names.get(key, key.casefold())] = data.text or ""
         # yEd keeps a node's place in an element of its own.
-        for shape in (inner for inner in data.iter() if _tag(inner) == "Geometry"):
+        for shape in (inner for inner in data.iter() if tag(inner) == "geometry"):
             record.setdefault("x", shape.get("x", ""))
             record.setdefault("y", shape.get("y", ""))
     return record
-
-
-def _finished_elements(text: str) -> Iterator[Element]:
-    from defusedxml import DefusedXmlException
-    from defusedxml.ElementTree import iterparse
-
-    content = text.lstrip()
-    depth = 0
-    try:
-        for event, element in iterparse(io.StringIO(content), events=("start", "end")):
-            if depth == 0 and _tag(element) != "graphml":
-                hint = "Convert it to GeoJSON or CSV."
-                raise InputError(f"this XML is {quoted(_tag(element))}, not GraphML", hint=hint)
-            check_nesting(depth := depth + (1 if event == "start" else -1))
-            if event == "end":
-                yield element
-    except DefusedXmlException:
-        raise InputError("the file declares XML entities, which are not allowed") from None
-    except ParseError as error:
-        line = error.position[0] + text.count("\n", 0, len(text) - len(content))
-        raise InputError(f"this is not valid XML: {str(error).partition(':')[0]}", line=line) from None
 
 
 def read_gml(text: str, reading: Reading) -> Listing:

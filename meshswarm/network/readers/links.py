@@ -10,76 +10,13 @@ from meshswarm.network.options import METRES
 from meshswarm.network.phrases import counted, listed, quoted
 from meshswarm.network.projection import geocentric
 from meshswarm.network.reach import Point
-from meshswarm.network.readers import columns
-from meshswarm.network.readers.listing import Listing, Records
-from meshswarm.network.readers.sites import clean_id
-from meshswarm.network.survey import Site
+from meshswarm.network.readers import columns, vocabulary
+from meshswarm.network.readers.listing import Listing, Records, clean_id
+from meshswarm.network.readers.quality import read_quality
+from meshswarm.network.survey import Link, Pair, Site
 
 SNAP_METRES = 1.0
 """A line that ends this close to a node ends at that node."""
-
-_RADIO = frozenset(
-    [
-        "wifi",
-        "wi",
-        "wireless",
-        "radio",
-        "wlan",
-        "rf",
-        "microwave",
-        "802",
-        "ghz",
-        "2ghz",
-        "5ghz",
-        "24ghz",
-        "60ghz",
-        "lora",
-    ]
-)
-# Freifunk's maps call every link that is neither Wi-Fi nor a tunnel "other": these are cables.
-_NOT_RADIO = frozenset(
-    [
-        "vpn",
-        "tunnel",
-        "fastd",
-        "l2tp",
-        "wireguard",
-        "openvpn",
-        "gre",
-        "vxlan",
-        "virtual",
-        "cable",
-        "wire",
-        "wired",
-        "ethernet",
-        "eth",
-        "lan",
-        "fiber",
-        "fibre",
-        "optical",
-        "copper",
-        "dsl",
-        "other",
-    ]
-)
-_NOT_BUILT = frozenset(
-    [
-        "planned",
-        "proposed",
-        "potential",
-        "future",
-        "dead",
-        "inactive",
-        "disabled",
-        "removed",
-        "abandoned",
-        "decommissioned",
-    ]
-)
-_DOWN = frozenset(["down", "offline"])
-_TRUE, _FALSE = ("true", "1", "yes"), ("false", "0", "no")
-
-Link = tuple[str, str]
 
 
 def read_links(
@@ -91,6 +28,7 @@ def read_links(
         return []
     named = _named_ends(listing)
     snapped = _snapped_ends(listing.link_ends, sites, unit) or [(None, None)] * records.count
+    forward, back = read_quality(records, listing.metric, notes)
     links: list[Link] = []
     undeclared, adrift, loops = [], [], 0
     for row in _radio_rows(records, notes):
@@ -104,7 +42,7 @@ def read_links(
         elif one == other:
             loops += 1
         else:
-            links.append((one, other))
+            links.append(Link(one, other, forward[row], back[row]))
     if undeclared:
         examples = listed(dict.fromkeys(undeclared))
         notes.append(f"left out {counted(len(undeclared), 'link')} to an undeclared node: {examples}")
@@ -121,7 +59,7 @@ def end_names(listing: Listing) -> list[str]:
     return [name for name in dict.fromkeys(name for ends in _named_ends(listing) for name in ends) if name]
 
 
-def _named_ends(listing: Listing) -> list[Link]:
+def _named_ends(listing: Listing) -> list[Pair]:
     records = listing.links
     ends = columns.find_link_ends(records.names)
     if ends is not None:
@@ -140,23 +78,24 @@ def _labels(records: Records) -> list[str]:
     parts = [records.column(column) for column in columns.find(records.names, *kinds)]
     flags = {"vpn": ("vpn", ""), "wireless": ("wireless", "wired"), "active": ("", "inactive")}
     for flag, (if_true, if_false) in flags.items():
-        meaning = dict.fromkeys(_TRUE, if_true) | dict.fromkeys(_FALSE, if_false)
+        meaning = {True: if_true, False: if_false, None: ""}
         for column in columns.find(records.names, flag):
-            parts.append([meaning.get(text.strip().casefold(), "") for text in records.column(column)])
+            parts.append([meaning[vocabulary.truth(text)] for text in records.column(column)])
     labels = [" ".join(filter(None, map(str.strip, texts))) for texts in zip(*parts, strict=True)]
     return labels or [""] * records.count
 
 
 @lru_cache(maxsize=256)
 def _verdict(label: str) -> str:
-    said = set(columns.words(label.replace("(", " ")))
-    if said & _NOT_BUILT:
+    said = vocabulary.words_of(label)
+    radio = said & vocabulary.RADIO
+    if said & vocabulary.NOT_BUILT:
         return "not in service"
-    if said & (_NOT_RADIO - {"other", "lan"} if said & _RADIO else _NOT_RADIO):
+    if said & vocabulary.NOT_RADIO - ({"other", "lan"} if radio else set()):
         return "not radio"
-    if said & _DOWN:
+    if said & vocabulary.DOWN:
         return "down"
-    return "radio" if said & _RADIO else "unsaid"
+    return "radio" if radio else "unsaid"
 
 
 def _radio_rows(records: Records, notes: list[str]) -> list[int]:

@@ -1,13 +1,17 @@
 """What every format is reduced to: records of nodes and of links, with their values still as text."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from meshswarm.errors import InputError
 from meshswarm.network.limits import MAX_COLUMNS, MAX_LINKS, MAX_NESTING, MAX_NODES, MAX_VALUES
 from meshswarm.network.reach import Point
 
 Record = dict[str, str]
+MAC = re.compile(r"[0-9a-fA-F]{2}(?:[:-][0-9a-fA-F]{2}){5}")
 _HINT = "Cut the file down to the area and the fields you need."
 
 
@@ -16,24 +20,44 @@ class Records:
     """Rows under named columns. An absent value is empty text."""
 
     names: Sequence[str]
-    count: int
-    column: Callable[[int], list[str]]
-    place: Callable[[int], str]
-    """Where a row stands in the file, such as "line 7"."""
+    rows: Sequence[Any]
+    """Either all mappings from names, or all lists of cells."""
+    noun: str
+    numbers: Sequence[int]
+    """With `noun`, where each row stands in the file, such as "line 7"."""
 
     @classmethod
     def of(cls, records: Sequence[Mapping[str, str]], noun: str) -> "Records":
         names = list(dict.fromkeys(name for record in records for name in record))
         check_limit(len(names), MAX_COLUMNS, "different fields")
-        return cls(
-            names,
-            len(records),
-            lambda column: [record.get(names[column], "") for record in records],
-            lambda row: f"{noun} {row + 1}",
+        return cls(names, records, noun, range(1, len(records) + 1))
+
+    @property
+    def count(self) -> int:
+        return len(self.rows)
+
+    def column(self, column: int) -> list[str]:
+        if self.rows and isinstance(self.rows[0], Mapping):
+            name = self.names[column]
+            return [row.get(name, "") for row in self.rows]
+        return [row[column] if column < len(row) else "" for row in self.rows]
+
+    def place(self, row: int) -> str:
+        return f"{self.noun} {self.numbers[row]}"
+
+    def only(self, rows: Sequence[int]) -> "Records":
+        return replace(
+            self, rows=[self.rows[row] for row in rows], numbers=[self.numbers[row] for row in rows]
+        )
+
+    def mapped(self, column: int, change: Callable[[str], str]) -> "Records":
+        """One column alone, with each cell changed."""
+        return replace(
+            self, names=[self.names[column]], rows=[[change(text)] for text in self.column(column)]
         )
 
 
-NO_RECORDS = Records([], 0, lambda column: [], str)
+NO_RECORDS = Records([], [], "", [])
 
 
 @dataclass(frozen=True)
@@ -53,7 +77,17 @@ class Listing:
     """Whether `x` is the latitude, should x and y turn out to be degrees."""
     decimal_comma: bool = False
     """Whether 1,234 is known to be a little over one."""
+    metric: str = ""
+    """What the links' `cost` measures."""
+    placeless: bool = False
+    """Whether the format never holds positions."""
     notes: list[str] = field(default_factory=list)
+
+
+def clean_id(text: str) -> str:
+    """Without outer spaces, and with accents composed, as a keyboard types them."""
+    text = text.strip()
+    return text if text.isascii() else unicodedata.normalize("NFC", text.encode(errors="replace").decode())
 
 
 def check_limit(found: int, limit: int, what: str) -> None:

@@ -15,13 +15,15 @@ def read_node_link(document: object, reading: Reading) -> Listing:
     for wrapper in ("batadv", "elements", "graph", "data"):
         if "nodes" not in top and "nodes" in members(top.get(wrapper)):
             graphs = [members(top[wrapper])]
+    if not any(name in graphs[0] for name in ("nodes", "links", "edges")) and (wrapped := _only_list(top)):
+        graphs = [_bare_list(wrapped)]
     if isinstance(top.get("collection"), list):
         graphs = [members(graph) for graph in top["collection"]]
     if not any(name in graph for graph in graphs for name in ("nodes", "links", "edges")):
         keys = listed(map(quoted, top), 8) or "nothing"
         raise InputError(
             f"this JSON has no `nodes`, `links` or `features`; it has {keys}",
-            hint="Known formats: GeoJSON, meshviewer.json, nodes.json, NetJSON and node-link JSON.",
+            hint="docs/networks.md lists the formats that are read.",
         )
     raw_nodes = [entry for graph in graphs for entry in _entries(graph, "nodes")]
     raw_links = [entry for graph in graphs for name in ("links", "edges") for entry in _entries(graph, name)]
@@ -31,13 +33,23 @@ def read_node_link(document: object, reading: Reading) -> Listing:
     if "batadv" in top:
         _name_batman_ends(nodes, links)
     format = _format(top, raw_nodes[:1], nodes[:1])
+    metrics = {as_text(graph.get("metric")).upper() for graph in graphs}
     return Listing(
         format,
         Records.of(nodes, "entry"),
         Records.of(links, "link"),
         # meshnet-lab writes latitude as x. It is told from networkx by what it lacks.
         latitude_first=format == "node-link JSON",
+        metric="1/TQ" if "batadv" in top else metrics.pop() if len(metrics) == 1 else "mixed",
     )
+
+
+def _only_list(top: dict[str, Any]) -> list[Any] | None:
+    """A web service wraps its list of objects in a member such as `results`."""
+    lists = [
+        value for value in top.values() if isinstance(value, list) and value and isinstance(value[0], dict)
+    ]
+    return lists[0] if len(lists) == 1 else None
 
 
 def _bare_list(document: Any) -> dict[str, Any]:
@@ -78,6 +90,7 @@ def _name_batman_ends(nodes: list[Record], links: list[Record]) -> None:
         node["id"] = node.get("node_id") or node.get("id", "")
     ids = {str(place): node["id"] for place, node in enumerate(nodes)}
     for link in links:
+        link["cost"] = link.pop("tq", "")
         for end in ("source", "target"):
             link[end] = ids.get(link.get(end, ""), "")
 

@@ -26,8 +26,10 @@ _CONTAINERS = frozenset(
         "geometry",
         "graphics",
         "center",
+        "flags",
     ]
 )
+_ALIASES = ("local_addresses", "macs", "aliases")
 _NOT_A_GAP = re.compile(r"[^\s\x1e]")
 _PAIRS = {"pos": ("x", "y"), "position": ("x", "y"), "geo": ("latitude", "longitude")}
 
@@ -89,19 +91,27 @@ def flatten(entry: object, reading: Reading) -> Record:
         for key, value in one.items():
             name = str(key).casefold()
             if isinstance(value, dict):
-                if name in _CONTAINERS:
+                if name in _CONTAINERS or (name not in ("source", "target") and _holds_position(value)):
                     queue.append(value)
             elif isinstance(value, list | tuple) and name not in ("id", "source", "target"):
                 is_point = name == "coordinates" and one.get("type") == "Point"
                 axes = ("longitude", "latitude") if is_point else _PAIRS.get(name, ())
                 for axis, part in zip(axes, value, strict=False):
                     record.setdefault(axis, as_text(part))
+                if name in _ALIASES:
+                    record["aliases"] = " ".join(map(as_text, value))
+                elif not axes and 2 <= len(value) <= 3:  # It may be a position.
+                    record.setdefault(name, f"[{', '.join(map(as_text, value))}]")
             elif not record.get(name):
                 record[name] = as_text(value)
     for path in (reading.id_column, reading.x_column, reading.y_column):
         if path is not None and "." in path and (found := _at_path(entry, path)):
             record[path] = found
     return record
+
+
+def _holds_position(value: dict[str, Any]) -> bool:
+    return "lat" in value or "latitude" in value or "coordinates" in value
 
 
 def _at_path(value: object, path: str) -> str:

@@ -12,10 +12,20 @@ from meshswarm.network.options import METRES, Reading
 from meshswarm.network.phrases import counted, listed, quoted
 from meshswarm.network.reach import Point
 from meshswarm.network.readers import columns
+from meshswarm.network.readers.axes import (
+    SAMPLE,
+    Found,
+    could_be_degrees,
+    find_by_value,
+    of_pairs,
+    pair_in,
+    resembles_degrees,
+)
+from meshswarm.network.readers.crs import to_degrees
 from meshswarm.network.readers.listing import Listing, Records
-from meshswarm.network.readers.numbers import could_be_thousands, is_blank, number
+from meshswarm.network.readers.numbers import is_blank, number
+from meshswarm.network.readers.quantities import settled, split_unit
 
-_WKT_POINT = re.compile(r"\s*(?:SRID=\d+;)?POINT\s?Z?\s?\(\s*([^\s)]+)\s+([^\s)]+)", re.IGNORECASE)
 _PLACEHOLDERS = (0, -1, -999, -9999)
 _GRID_OFFSET = 10_000
 """Coordinates this far from their origin belong to a map grid, and those come in feet as well as metres."""
@@ -29,94 +39,111 @@ class Positions(NamedTuple):
     unit: str = "m"
     axes: columns.Axes | None = None
     description: str = ""
+    decimal_comma: bool = False
+    """Whether the file is known to write one and a half as 1,5."""
 
 
 def read_positions(listing: Listing, reading: Reading, notes: list[str]) -> Positions:
     records = listing.nodes
-    axes = _axes(listing, reading)
-    if axes is None:
+    found = None if listing.placeless else _find(listing, reading)
+    if found is None:
         fields = listed(map(quoted, records.names), 8)
-        notes.append(f"found no coordinates among {fields}; set `x_column` and `y_column` if there are any")
+        if not listing.placeless:
+            notes.append(
+                f"found no coordinates among {fields}; set `x_column` and `y_column` if there are any"
+            )
         return Positions([None] * records.count, description=f"none among {fields}")
+    axes = found.axes
     names = records.names[axes.x], records.names[axes.y]
-    if twins := [name for name in names if len(columns.find(records.names, columns.squashed(name))) > 1]:
+    if twins := [name for name in names if list(map(str.casefold, records.names)).count(name.casefold()) > 1]:
         notes.append(f"more than one column is called {quoted(twins[0])}; {_by_number(axes)} were read")
-    xs, ys = _ungrouped(*_texts(records, axes))
-    points = _parsed(xs, ys, records, notes)
+    texts, unit_in_cells = _texts(records, axes)
+    # Semicolons suggest a decimal comma, unless the coordinates have points and no comma.
+    marks = {mark for mark in ",." if any(mark in text for text in texts)}
+    comma = listing.decimal_comma and marks != {"."}
+    points = _parsed(texts, records, notes)
     missing = columns.missing_value_of(names[0]) if reading.missing is None else reading.missing
-    if missing is not None:
-        # Where the placeholder is a coordinate that real places have, both must show it.
-        unknown = all if missing == 0 else any
-        points = [None if point and unknown(part == missing for part in point) else point for point in points]
-    unit = reading.unit or listing.unit or _unit_in_names(names)
-    if unit is None and resembles_degrees([point for point in points if point]):
-        unit = "degrees"
-        if _latitude_first(listing, reading, points, names, notes):
+    unit = reading.unit or listing.unit or unit_in_cells or _unit_in_names(names)
+    if found.crs and reading.unit is None and (transform := to_degrees(found.crs)):
+        points = [point and transform(*point) for point in _without(points, missing)]
+        said = f"EPSG:{found.crs}: x {quoted(names[0])}, y {quoted(names[1])}"
+        return Positions(_checked_degrees(points, records, names, notes), "degrees", axes, said, comma)
+    points = _without(points, missing)
+    known = [point for point in points if point]
+    if unit == "degrees" or (unit is None and (reading.order or found.degrees or resembles_degrees(known))):
+        if known and _latitude_first(listing, reading, found, known, names, notes, stated=unit is not None):
             points, names = [point and (point[1], point[0]) for point in points], names[::-1]
-    if unit == "degrees":
         points = _checked_degrees(points, records, names, notes)
-        return Positions(
-            points, unit, axes, f"degrees: longitude {quoted(names[0])}, latitude {quoted(names[1])}"
-        )
-    _refuse_ambiguous_marks(xs, ys, listing)
+        said = f"longitude {quoted(names[0])}, latitude {quoted(names[1])}"
+        said = f"degrees: {f'both in {quoted(names[0])}' if axes.x == axes.y else said}"
+        return Positions(points, "degrees", axes, said, comma or "," in marks)
+    if "," in marks:
+        texts = settled(texts, lambda cell: records.place(cell // 2), decimal_comma=comma)
+        points = _without(_parsed(texts, records, []), missing)
+    if unit is None and could_be_degrees(known):
+        notes.append("the coordinates were taken as metres, but could be degrees; set `unit` to say which")
     points = _checked_plane(points, records, unit, notes)
     said = f"{unit or 'no unit, taken as m'}: x {quoted(names[0])}, y {quoted(names[1])}"
-    return Positions(points, unit or "m", axes, said)
+    return Positions(points, unit or "m", axes, said, comma)
 
 
-def resembles_degrees(points: Sequence[Point]) -> bool:
-    """Whether x and y form a speck far from the origin, as a town does in degrees and no layout in metres."""
-    distinct = list(dict.fromkeys(point for point in points if point != (0, 0)))
-    if len(distinct) < 2:
-        return False
-    strays = len(distinct) // 10
-    xs, ys = (sorted(axis)[strays : len(axis) - strays] for axis in zip(*distinct, strict=True))
-    span = max(xs[-1] - xs[0], ys[-1] - ys[0])
-    nearer, farther = sorted(max(-axis[0], axis[-1]) for axis in (xs, ys))
-    finely_given = 2 * sum(round(x, 3) != x for x, _ in distinct) > len(distinct)
-    return bool(nearer <= 90 and 10 * span < farther <= 180 and span < (3 if finely_given else 0.5))
-
-
-def _axes(listing: Listing, reading: Reading) -> columns.Axes | None:
-    names = listing.nodes.names
+def _find(listing: Listing, reading: Reading) -> Found | None:
+    records = listing.nodes
+    names, sample = records.names, records.only(range(0, records.count, 1 + records.count // SAMPLE)).column
     if reading.x_column is not None and reading.y_column is not None:
         x = columns.require(names, reading.x_column, "x_column")
-        return columns.Axes(x, columns.require(names, reading.y_column, "y_column"))
-    if listing.axes is not None:
-        return columns.Axes(*map(names.index, listing.axes))
-    return columns.find_axes(names, prefer_plane=reading.unit in METRES)
+        axes: columns.Axes | None = columns.Axes(x, columns.require(names, reading.y_column, "y_column"))
+    elif listing.axes is not None:
+        axes = columns.Axes(*map(names.index, listing.axes))
+    else:
+        axes = columns.find_axes(names, prefer_plane=reading.unit in METRES)
+        if axes is None or not any(records.column(axes.x)):
+            return find_by_value(names, sample) or (axes and Found(axes))
+    assert axes is not None
+    return (
+        of_pairs(names[axes.x], axes.x, list(filter(None, sample(axes.x))))
+        if axes.x == axes.y
+        else Found(axes)
+    )
 
 
 def _by_number(axes: columns.Axes) -> str:
     return f"columns {axes.x + 1} and {axes.y + 1}"
 
 
-def _texts(records: Records, axes: columns.Axes) -> tuple[list[str], list[str]]:
-    if axes.x != axes.y:
-        return records.column(axes.x), records.column(axes.y)
-    cells = [(cell, _WKT_POINT.match(cell)) for cell in records.column(axes.x)]
-    return [match[1] if match else cell for cell, match in cells], [
-        match[2] if match else "" for _, match in cells
-    ]
+def _texts(records: Records, axes: columns.Axes) -> tuple[list[str], str | None]:
+    """Each row's x and then its y, and the unit that follows them, as in "20 m"."""
+    xs = records.column(axes.x)
+    pairs = (
+        zip(xs, records.column(axes.y), strict=True)
+        if axes.x != axes.y
+        else (pair_in(x) or (x, "") for x in xs)
+    )
+    texts = [text for pair in pairs for text in pair]
+    units = set()
+    for cell, text in enumerate(texts):
+        if text[-1:].isalpha() and (split := split_unit(text))[1] in (*METRES, "degrees"):
+            texts[cell] = split[0]
+            units.add(split[1])
+    if len(units) > 1:
+        raise InputError(
+            f"the coordinates differ in unit: {listed(sorted(map(str, units)))}", hint="Convert them to one."
+        )
+    return texts, units.pop() if units else None
 
 
-def _ungrouped(xs: list[str], ys: list[str]) -> tuple[list[str], list[str]]:
-    """One value with both marks, such as 1,234.5, shows what the mark in 2,000 is."""
-    both = re.search(r"\d(?:(,)\d{3}\.|(\.)\d{3},)\d", "\n".join((*xs, *ys)))
-    if both is None:
-        return xs, ys
-    mark = both[1] or both[2]
-
-    def bare(texts: list[str]) -> list[str]:
-        return [text.replace(mark, "") if could_be_thousands(text, mark) else text for text in texts]
-
-    return bare(xs), bare(ys)
+def _without(points: Points, missing: float | None) -> Points:
+    if missing is None:
+        return points
+    # Where the placeholder is a coordinate that real places have, both must show it.
+    unknown = all if missing == 0 else any
+    return [None if point and unknown(part == missing for part in point) else point for point in points]
 
 
-def _parsed(xs: Sequence[str], ys: Sequence[str], records: Records, notes: list[str]) -> Points:
+def _parsed(cells: Sequence[str], records: Records, notes: list[str]) -> Points:
     points: Points = []
     unreadable = []
-    for row, texts in enumerate(zip(xs, ys, strict=True)):
+    for row, texts in enumerate(zip(cells[::2], cells[1::2], strict=True)):
         x, y = number(texts[0]), number(texts[1])
         points.append(None if x is None or y is None else (x, y))
         if points[-1] is None:
@@ -128,7 +155,7 @@ def _parsed(xs: Sequence[str], ys: Sequence[str], records: Records, notes: list[
 
 
 def _unit_in_names(names: Sequence[str]) -> str | None:
-    x_unit, y_unit = map(columns.unit_of, names)
+    x_unit, y_unit = (columns.unit_of(name, of_position=True) for name in names)
     if x_unit and y_unit and x_unit != y_unit:
         raise InputError(
             f"{quoted(names[0])} and {quoted(names[1])} differ in unit", hint="Convert one of them."
@@ -138,24 +165,50 @@ def _unit_in_names(names: Sequence[str]) -> str | None:
 
 
 def _latitude_first(
-    listing: Listing, reading: Reading, points: Points, names: Sequence[str], notes: list[str]
+    listing: Listing,
+    reading: Reading,
+    found: Found,
+    points: Sequence[Point],
+    names: Sequence[str],
+    notes: list[str],
+    *,
+    stated: bool,
 ) -> bool:
-    """The order of coordinates that only their values show to be degrees."""
-    x, y = (abs(median_low(axis)) for axis in zip(*filter(None, points), strict=True))
+    """The order of coordinates in degrees. `stated` says that the file or an option gives the unit."""
+    if reading.order is not None:
+        return reading.order == "lat-lon"
+    x, y = (median_low(axis) for axis in zip(*points, strict=True))
+    if found.latitude_first is not None:
+        if max(abs(x), abs(y)) > 90:
+            return abs(y) > 90
+        first = found.latitude_first if _is_inhabited(x) == _is_inhabited(y) else _is_inhabited(x)
+        if re.search("lat.*(lon|lng)", names[0].casefold()):
+            return True
+        if first != found.latitude_first or _is_inhabited(y if first else x):
+            notes.append(
+                f"nothing says which coordinate is the latitude, so the {'first' if first else 'second'} was taken, "
+                f"near {x if first else y:g}; set `order` to {'lon-lat' if first else 'lat-lon'} if that is wrong"
+            )
+        return first
+    if stated or found.degrees:
+        return False
     chosen = reading.x_column is not None
-    if listing.axes is not None and not chosen and max(x, y) <= 90:
+    if listing.axes is not None and not chosen and max(abs(x), abs(y)) <= 90:
         raise InputError(
             "the coordinates look like degrees, but no header says which is the latitude",
-            hint="Set `x_column` to the longitude's number and `y_column` to the latitude's, or set `unit`.",
+            hint="Set `order` to lat-lon or lon-lat, or set `unit` if they are lengths.",
         )
-    first = not chosen and (y > 90 or (listing.latitude_first and x <= 90))
-    if names[0] != names[1]:
-        lon, lat = map(quoted, reversed(names) if first else names)
-        notes.append(
-            f"the coordinates look like degrees, so {lat} was read as latitude and {lon} as longitude; "
-            "set `unit`, or `x_column` and `y_column`, if that is wrong"
-        )
+    first = not chosen and (abs(y) > 90 or (listing.latitude_first and abs(x) <= 90))
+    lon, lat = map(quoted, reversed(names) if first else names)
+    notes.append(
+        f"the coordinates look like degrees, so {lat} was read as latitude and {lon} as longitude; "
+        "set `unit` or `order` if that is wrong"
+    )
     return first
+
+
+def _is_inhabited(lat: float) -> bool:
+    return -60 < lat < 72
 
 
 def _on_earth(lon: float, lat: float) -> bool:
@@ -179,7 +232,7 @@ def _checked_degrees(points: Points, records: Records, names: Sequence[str], not
         notes.append(f"ignored {counted(len(outside), 'position')} out of range: {cause}")
     if valid:
         lon, lat = (median_low(axis) for axis in zip(*valid.values(), strict=True))
-        if not -60 < lat < 72 and abs(lon) < 72:
+        if not _is_inhabited(lat) and abs(lon) < 72:
             notes.append(f"latitude {lat} is polar, so latitude and longitude may be swapped. {swap}")
         if mirrored := [
             records.place(row)
@@ -188,24 +241,6 @@ def _checked_degrees(points: Points, records: Records, names: Sequence[str], not
         ]:
             notes.append(f"latitude and longitude seem to be swapped, but were kept, in {listed(mirrored)}")
     return [valid.get(row) for row in range(len(points))]
-
-
-def _refuse_ambiguous_marks(xs: Sequence[str], ys: Sequence[str], listing: Listing) -> None:
-    """1,234 is a thousand or one. Semicolons settle it, or another comma that can only be decimal."""
-    with_comma = [text for text in (*xs, *ys) if "," in text and number(text) is not None]
-    if not with_comma:
-        return
-    decimal = any(
-        not could_be_thousands(text, ",") and re.search(r"^[^,]*,\d+$", text) for text in with_comma
-    )
-    mark = "." if decimal or listing.decimal_comma else ","
-    for row, texts in enumerate(zip(xs, ys, strict=True)):
-        for text in texts:
-            if mark in text and could_be_thousands(text, mark):
-                raise InputError(
-                    f"{quoted(text)} ({listing.nodes.place(row)}) may have a decimal or a thousands mark",
-                    hint="Write all coordinates with a decimal point and no thousands marks.",
-                )
 
 
 def _checked_plane(points: Points, records: Records, unit: str | None, notes: list[str]) -> Points:

@@ -1,24 +1,20 @@
 """From records to sites: which field is the id, and what becomes of missing and repeated ones."""
 
+import math
 import re
-import unicodedata
 from collections.abc import Sequence
 
 from meshswarm.errors import InputError
 from meshswarm.network.limits import MAX_ID_LENGTH
-from meshswarm.network.options import METRES, Reading
+from meshswarm.network.options import Reading
 from meshswarm.network.phrases import counted, listed, quoted
 from meshswarm.network.readers import columns
-from meshswarm.network.readers.listing import Listing, Records
-from meshswarm.network.readers.numbers import is_blank, number
+from meshswarm.network.readers.facts import read_facts
+from meshswarm.network.readers.listing import MAC, Listing, Records, clean_id
 from meshswarm.network.readers.positions import Positions
+from meshswarm.network.readers.quantities import read_quantities
+from meshswarm.network.readers.roles import read_clients
 from meshswarm.network.survey import Site
-
-
-def clean_id(text: str) -> str:
-    """Without outer spaces, and with accents composed, as a keyboard types them."""
-    text = text.strip()
-    return text if text.isascii() else unicodedata.normalize("NFC", text.encode(errors="replace").decode())
 
 
 def read_ids(
@@ -45,8 +41,10 @@ def read_ids(
         leading = (
             [0] if records.names and 0 not in (positions.axes or ()) and not _is_setting(records) else []
         )
-        column = sure[0] if sure else first_distinct([*likely, *leading])
-        if column is None:
+        column = sure[0] if sure else first_distinct(likely)
+        if (sighted := _sighted(records)) and (column is None or _signal(records) is not None):
+            return sighted
+        if column is None and (column := first_distinct(leading)) is None:
             why = (
                 f"{quoted(records.names[likely[0]])} has repeated or empty values"
                 if likely
@@ -63,53 +61,70 @@ def read_ids(
     return ids, records.names[column]
 
 
+def _sighted(records: Records) -> tuple[list[str], str] | None:
+    """The hardware addresses and their field, if some repeat as they do when an access point is seen again."""
+    for column in columns.find(records.names, "bssid", "mac", "macaddress", "netid"):
+        spelt: dict[str, str] = {}
+        macs = [spelt.setdefault(text.strip().lower(), text.strip()) for text in records.column(column)]
+        if len(spelt) < len(macs) and all(map(MAC.fullmatch, spelt)):
+            return macs, records.names[column]
+    return None
+
+
+def _signal(records: Records) -> int | None:
+    return columns.find_measure(records.names, *columns.SIGNALS)
+
+
 def _is_setting(records: Records) -> bool:
     """Whether the first column is known to hold something other than an id."""
-    return bool(columns.axis_of(records.names[0]) or columns.find(records.names[:1], "maxrange", "dofs", "z"))
+    first = records.names[:1]
+    return bool(columns.axis_of(first[0])) or columns.find_measure(first, "maxrange", "dofs", "z") is not None
 
 
 def read_sites(records: Records, ids: Sequence[str], positions: Positions, notes: list[str]) -> list[Site]:
-    """One site for each id: of repeated entries, the first that has a position."""
-    scale = METRES.get(positions.unit, 1.0)
-    ranges, dofs = _setting(records, "maxrange", whole=False), _setting(records, "dofs", whole=True)
-    sites: dict[str, Site] = {}
+    """One site for each id: of repeated entries, the first that has a position, or the one heard best."""
+    points = positions.points
+    stations, clients = read_clients(records, points, notes)
+    signal = _signal(records) if len(set(ids)) < len(ids) else None
+    levels = [] if signal is None else read_quantities(records, signal, ("dBm",))
+
+    def merit(row: int) -> tuple[bool, float]:
+        level = levels[row] if levels else None
+        return points[row] is not None, level.value if level and level.value else -math.inf
+
+    rows: dict[str, int] = {}
     nameless, repeated = [], []
-    for row, (site_id, point, reach, antennas) in enumerate(
-        zip(ids, positions.points, ranges, dofs, strict=True)
-    ):
+    for row, site_id in enumerate(ids):
+        if row in stations:
+            continue
         if not site_id:
             nameless.append(records.place(row))
             continue
         if len(site_id) > MAX_ID_LENGTH:
             cause = f"the id in {records.place(row)} is longer than the limit of {MAX_ID_LENGTH} characters"
             raise InputError(cause, hint="Set `id_column` to another column.")
-        earlier = sites.get(site_id)
-        if earlier is not None:
+        if rows.setdefault(site_id, row) != row:
             repeated.append(f"{quoted(site_id)} ({records.place(row)})")
-        if earlier is None or (earlier.position is None and point is not None):
-            sites[site_id] = Site(
-                site_id, point, reach and reach * scale, int(antennas) if antennas else None
-            )
+            rows[site_id] = max(rows[site_id], row, key=merit)
     if nameless:
         notes.append(f"left out {counted(len(nameless), 'entry')} with no id: {listed(nameless)}")
-    if repeated:
+    if repeated and levels:
+        notes.append(
+            f"merged {counted(len(repeated), 'repeated sighting')}; a node is where it was heard best"
+        )
+    elif repeated:
         notes.append(
             f"left out {counted(len(repeated), 'entry')} with a repeated id, keeping the first that has a "
             f"position: {listed(repeated)}; set `id_column` if another field tells them apart"
         )
-    return list(sites.values())
-
-
-def _setting(records: Records, name: str, *, whole: bool) -> list[float | None]:
-    found = columns.find(records.names, name)
-    if not found:
-        return [None] * records.count
-    values = []
-    for row, text in enumerate(records.column(found[0])):
-        value = number(text)
-        if not is_blank(text) and (value is None or not 1e-9 < value < 1e12 or (whole and value % 1)):
-            kind = "whole number" if whole else "number"
-            field = quoted(records.names[found[0]])
-            raise InputError(f"{field} in {records.place(row)} must be a positive {kind}, not {quoted(text)}")
-        values.append(value)
-    return values
+    kept = records.only(list(rows.values()))
+    facts = read_facts(kept, positions.unit, notes, decimal_comma=positions.decimal_comma)
+    sites = []
+    for number, (site_id, row) in enumerate(rows.items()):
+        own = {
+            field: value
+            for field, values in facts.items()
+            if (value := values[number]) not in (None, site_id)
+        }
+        sites.append(Site(site_id, points[row], client=clients.get(row), **own))
+    return sites

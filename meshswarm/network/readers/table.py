@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 from meshswarm.errors import InputError, suggest
@@ -10,14 +10,17 @@ from meshswarm.network.limits import MAX_COLUMNS, MAX_LINKS, MAX_NODES
 from meshswarm.network.options import Reading
 from meshswarm.network.phrases import counted, listed, quoted
 from meshswarm.network.readers import columns
+from meshswarm.network.readers.axes import find_by_value, pair_in
 from meshswarm.network.readers.listing import Listing, Records, check_limit
 from meshswarm.network.readers.numbers import is_blank, number
+from meshswarm.network.readers.quantities import split_unit
 
 HEAD_ROWS = 200
 """The header is looked for in this many rows, blank ones aside."""
 
 _TOTALS = frozenset(["total", "totals", "sum", "grandtotal", "summe", "gesamt", "average", "mean"])
-_RULE = re.compile(r":?[-=]{3,}:?|")
+_RULE = re.compile(r":?[-=]{3,}:?|[(\[]?[-\u2013\u2014][)\]]?|")
+"""A cell of a row that rules off the header, or says that a column has no unit."""
 
 
 class Row(NamedTuple):
@@ -43,13 +46,23 @@ def find_header(head: Sequence[Row], reading: Reading, *, of_links: bool) -> Hea
     if not of_links and (header := _header_with_axes(head, reading)):
         return header
     for start, row in enumerate(head, 1):
-        if columns.find_link_ends(row.cells) and (of_links or start < len(head)):
+        if (
+            len(row.cells) <= MAX_COLUMNS
+            and columns.find_link_ends(row.cells)
+            and (of_links or start < len(head))
+        ):
             return Header(2, start, row.cells, of_links=True)
     first = next((start for start, row in enumerate(head) if not row.remark and len(row.cells) > 1), None)
     if of_links:
+        for start, row in enumerate(head[:10], 1):
+            # A matrix has the same names along its top and down its side.
+            if len({below.cells[0] for below in head[start:]}.intersection(row.cells[1:]) - {""}) > 1:
+                return Header(2, start, row.cells, of_links=True)
         pairs = first is not None and len(head[first].cells) == 2
         return Header(0, first or 0, ["source", "target"], of_links=True) if pairs else None
-    if first is not None and (header := _numbered_header(head[first].cells, first, reading)):
+    if first is not None and (header := _numbered_header(head, first, reading)):
+        return header
+    if reading.x_column is None and (header := _header_by_value(head)):
         return header
     for start, row in enumerate(head[:-1], 1):
         if row.cells[0].endswith(":"):  # A key and its value, as in a scenario file or above an export.
@@ -86,12 +99,12 @@ def read_table(rows: Iterable[Row], header: Header, format: str, *, spaced: bool
     names = list(header.names)
     data, skipped = _data_rows(islice(rows, header.start, None), header)
     if header.axes is not None and data:
-        if units := _units(data[0].cells, header.axes):
-            line = data.pop(0).line
-            if all(map(columns.unit_of, units)):
-                for column, unit in zip(header.axes, units, strict=True):
-                    names[column] += f" ({unit})"
-            else:
+        if _is_units(data[0].cells, header.axes):
+            line, cells, _ = data.pop(0)
+            for column, cell in enumerate(cells[: len(names)]):
+                names[column] += f" ({cell})" if columns.unit_of(cell) else ""
+            units = [cells[column] for column in header.axes]
+            if not all(_RULE.fullmatch(unit) or columns.unit_of(unit) for unit in units):
                 notes.append(f"left out line {line}, which names no known unit: {listed(map(quoted, units))}")
         if len(data) > 1 and _is_total(data[-1].cells):
             notes.append(f"left out line {data.pop().line}, which is a row of totals")
@@ -102,13 +115,12 @@ def read_table(rows: Iterable[Row], header: Header, format: str, *, spaced: bool
     if spaced and (short := [row.line for row in data if len(row.cells) < len(names)]):
         notes.append(f"rows with too few values were taken to lack the last ones: {_lines(short)}")
     if header.invented:
-        notes.append("the table has no header; set `id_column`, `x_column` and `y_column` to choose columns")
-    records = Records(
-        names,
-        len(data),
-        lambda column: [row.cells[column] if column < len(row.cells) else "" for row in data],
-        lambda row: f"line {data[row].line}",
-    )
+        assert header.axes is not None
+        notes.append(
+            f"the table has no header, so x is column {header.axes.x + 1} and y column {header.axes.y + 1}; "
+            "set `id_column`, `x_column` and `y_column` to choose columns"
+        )
+    records = Records(names, [row.cells for row in data], "line", [row.line for row in data])
     if header.of_links:
         return Listing(format, links=records, notes=notes)
     axes = (names[header.axes.x], names[header.axes.y]) if header.invented and header.axes else None
@@ -147,19 +159,54 @@ def _has_position(cells: Sequence[str], axes: columns.Axes) -> bool:
     if max(axes) >= len(cells):
         return False
     if axes.x == axes.y:
-        return "point" in cells[axes.x].casefold() and "(" in cells[axes.x]
-    return all(number(cells[column]) is not None for column in axes)
+        return pair_in(cells[axes.x]) is not None
+    return all(number(split_unit(cells[column])[0]) is not None for column in axes)
 
 
-def _numbered_header(first: Sequence[str], start: int, reading: Reading) -> Header | None:
-    """A table that starts with its data: x and y, or id, x and y, or the columns that options number."""
+def _header_by_value(head: Sequence[Row]) -> Header | None:
+    """The first row of names above rows whose values are coordinates."""
+    for start, row in enumerate(head[:20], 1):
+        names, below = row.cells, [one.cells for one in head[start : start + 30] if not one.remark]
+        if not below or len(names) > MAX_COLUMNS or 2 * sum(map(bool, names)) <= len(names):
+            continue
+        if max(map(len, below[:3])) != len(names) or any(
+            number(name) is not None or pair_in(name) for name in names
+        ):
+            continue
+        if found := find_by_value(names, Records(names, below, "", []).column):
+            return Header(2, start, names, found.axes)
+    return None
+
+
+def _numbered_header(head: Sequence[Row], start: int, reading: Reading) -> Header | None:
+    """A table that starts with its data: x and y, with an id before or a height after, or as options say."""
+    first = head[start].cells
     names = [f"column {column + 1}" for column in range(len(first))]
     axes = _axes(names, reading)
     if axes is None and len(first) <= 3 and reading.x_column is None:
-        axes = columns.Axes(len(first) - 2, len(first) - 1)
+        x = int(
+            len(first) == 3
+            and (
+                reading.id_column == "1" or _are_ids([row.cells[0] for row in head[start:] if not row.remark])
+            )
+        )
+        axes = columns.Axes(x, x + 1)
     if axes is None or not _has_position(first, axes):
         return None
     return Header(1, start, names, axes, invented=True)
+
+
+def _are_ids(texts: Sequence[str]) -> bool:
+    """Whether a first column names its rows: it holds text, or whole numbers that are mostly distinct."""
+    values = [value for text in texts if (value := number(text)) is not None]
+    if 2 * len(values) <= len(texts):
+        return True
+    counting = all(later - earlier == 1 for earlier, later in pairwise(values))
+    return (
+        values[0] % 1 == 0
+        if counting
+        else all(map(str.isdecimal, texts)) and len(set(texts)) > 0.9 * len(texts)
+    )
 
 
 def _data_rows(rows: Iterable[Row], header: Header) -> tuple[list[Row], list[int]]:
@@ -198,11 +245,16 @@ def _is_comment(cells: Sequence[str], header: Header) -> bool:
     return len(cells) != len(header.names) or cells[0][1:2] in ("", " ")
 
 
-def _units(cells: Sequence[str], axes: columns.Axes) -> list[str]:
-    """The words that a row of units has in place of coordinates; nothing for any other row."""
-    units = [cells[column] for column in axes if column < len(cells)]
-    are_words = len(units) == 2 and not any(is_blank(unit) or re.search(r"\d", unit) for unit in units)
-    return units if are_words and axes.x != axes.y else []
+def _is_units(cells: Sequence[str], axes: columns.Axes) -> bool:
+    """Whether a row has words in place of coordinates, or nothing but units and dashes."""
+    if max(axes) >= len(cells):
+        return False
+    words = [cells[column] for column in axes]
+    if axes.x != axes.y and not any(is_blank(word) or re.search(r"\d", word) for word in words):
+        return True
+    return all(
+        _RULE.fullmatch(cell) or (columns.unit_of(cell) and len(columns.words(cell)) <= 1) for cell in cells
+    ) and any(words)
 
 
 def _is_total(cells: Sequence[str]) -> bool:

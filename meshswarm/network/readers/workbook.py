@@ -1,34 +1,37 @@
 """Excel workbooks (xlsx)."""
 
-import io
 import re
 import warnings
-import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from meshswarm.errors import InputError, suggest
-from meshswarm.network.limits import MAX_FILE_BYTES, MAX_NODES, MAX_VALUES
+from meshswarm.network.limits import MAX_NODES, MAX_VALUES
 from meshswarm.network.options import Reading
 from meshswarm.network.phrases import listed, quoted
+from meshswarm.network.readers.archive import packed
 from meshswarm.network.readers.listing import Listing, check_limit
 from meshswarm.network.readers.table import HEAD_ROWS, Row, find_header, no_header, peek, read_table
 
 _LAST_ROW = 2**20
+_MOST_EMPTY_CELLS = 500_000
+_EMPTY_CELL = rb"<(?:\w+:)?c\b[^<>]*+(?:(?<=/)>|>(?:<v ?/>|<v></v>)?</(?:\w+:)?c>)\s*+"
+_EMPTY_ROW = rb"<(?:\w+:)?row\b[^<>]*+(?:(?<=/)>|>\s*+</(?:\w+:)?row>)\s*+"
 _SAVE_AGAIN = "Save it as .xlsx or CSV."
 
 
-def read_workbook(data: bytes, reading: Reading, *, of_links: bool) -> Listing:
+def read_workbook(parts: dict[str, bytes], reading: Reading, *, of_links: bool) -> Listing:
     """The first sheet with coordinates, and the links of a sheet called links or edges."""
     import openpyxl
 
+    stream = packed(_checked(parts))
     try:
-        _check_archive(data)
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions that have no bearing on values.
             warnings.simplefilter("ignore")
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
             return _read_sheets({sheet.title: sheet for sheet in book.worksheets}, reading, of_links)
     except InputError:
         raise
@@ -37,23 +40,34 @@ def read_workbook(data: bytes, reading: Reading, *, of_links: bool) -> Listing:
         raise InputError(cause, hint=_SAVE_AGAIN) from None
 
 
-def _check_archive(data: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if "[Content_Types].xml" not in archive.namelist():
-            raise InputError(
-                "this is a zip archive, but no .xlsx workbook", hint=f"Unpack it. Or: {_SAVE_AGAIN}"
-            )
-        check_limit(sum(part.file_size for part in archive.infolist()), MAX_FILE_BYTES, "bytes when unpacked")
-        elements = 0
-        for part in archive.infolist():
-            if part.filename.endswith((".xml", ".rels")):
-                with archive.open(part) as stream:
-                    content = stream.read(part.file_size)
-                if b"<!ENTITY" in content:
-                    raise InputError("the workbook declares XML entities, which are not allowed")
-                elements += content.count(b"<") - content.count(b"</")
-                check_limit(elements, MAX_VALUES, "values")
-                check_limit(content.count(b"</row>") - HEAD_ROWS, MAX_NODES, "rows in a sheet")
+def _checked(parts: dict[str, bytes]) -> dict[str, bytes]:
+    if any(b"<!ENTITY" in content for content in parts.values()):
+        raise InputError("the workbook declares XML entities, which are not allowed")
+    check_limit(
+        sum(content.count(b"<") - content.count(b"</") for content in parts.values()), MAX_VALUES, "values"
+    )
+    parts = {
+        name: _trimmed(content) if b"sheetData" in content else content for name, content in parts.items()
+    }
+    for content in parts.values():
+        check_limit(content.count(b"</row>") - HEAD_ROWS, MAX_NODES, "rows in a sheet")
+    return parts
+
+
+def _trimmed(sheet: bytes) -> bytes:
+    """Without empty cells, which formatting leaves by the million and openpyxl parses slowly.
+
+    A cell or row that does not state its place is found by counting, so those before it must stay.
+    """
+    for empty, name, end in ((_EMPTY_CELL, b"c", b"row"), (_EMPTY_ROW, b"row", b"sheetData")):
+        if re.search(rb"<(?:\w+:)?%s(?![^<>]*\br=)[ />]" % name, sheet):
+            run = re.compile(rb"(?:%s)++(</(?:\w+:)?%s>)?" % (empty, end))
+            sheet = run.sub(lambda match: match[1] or match[0], sheet)
+            left = islice(re.finditer(empty, sheet), _MOST_EMPTY_CELLS + 1)
+            check_limit(sum(1 for _ in left), _MOST_EMPTY_CELLS, "empty cells or rows between its values")
+        else:
+            sheet = re.sub(rb"(?:%s)++" % empty, b"", sheet)
+    return sheet
 
 
 def _read_sheets(sheets: dict[str, Any], reading: Reading, of_links: bool) -> Listing:
