@@ -1,0 +1,1 @@
+"""The router, with its neighbours and its tables."""
