@@ -97,9 +97,49 @@ def test_solve_gives_the_optimum_and_the_baselines(case):
     )
 
 
-def test_a_controller_is_briefed_on_its_own_path_alone():
-    brief = load_plan("ntc-appendix-f").members[2].brief
-    assert (brief.__struct_fields__, brief.path) == (("path", "ring", "rich"), ("4", "5", "6"))
+@every_protocol
+def test_a_brief_does_not_change_with_a_far_part_of_the_network(name):
+    def briefs(scenario):
+        return {member.id: (member.brief, member.hears) for member in load_plan(scenario).members}
+
+    scenario = scenario_of(CASES["appendix_f"], name)
+    before = briefs(scenario)
+    scenario["network"]["nodes"][15] |= {"x": 400, "y": 70}
+    scenario["protocol"]["flows"][6] = {"path": [13, 14, 15]}
+    changed = {agent for agent, brief in briefs(scenario).items() if brief != before[agent]}
+    assert changed == {"f7", "9", "10", "12", "13", "14", "15"}
+    assert before["f3"][0].path == ("3", "4", "5")
+
+
+def test_rbds_plays_for_the_ranges_of_appendix_f_and_then_carries_traffic(tmp_path):
+    result = assert_passed(
+        sim("ntc-appendix-f", set={"protocol.name": "rbds", **short("rbds")}, out=tmp_path)
+    )
+    assert [(move["turn"], move["node"]) for move in result.metrics["moves"]] == [(1, "6"), (4, "12")]
+    assert result.metrics["ranges"] == {
+        node: own["range"] for node, own in sim("ntc-appendix-f").allocation.items()
+    }
+    assert result.metrics["bound"] == pytest.approx(0.8) and all(result.metrics["flow_rates"].values())
+    kinds = list(dict.fromkeys(record.kind for record in meshswarm.read_journal(tmp_path)))
+    phases = ["pass-token", "carry", "hello", "schedule"]
+    assert [kind for kind in kinds if kind in phases] == phases
+
+
+def test_bounds_that_the_slots_cannot_hold_are_remarked():
+    nodes = [{"id": number, "x": 0, "y": 0} for number in range(12)]
+    flows = [{"path": [number, number + 1]} for number in range(0, 12, 2)]
+    result = assert_passed(sim({"network": {"nodes": nodes}, "protocol": {"name": "ntc", "flows": flows}}))
+    assert (
+        result.value == 1.2 and "6 links that collide with one another would need 120%" in result.warnings[0]
+    )
+
+
+def test_the_scene_tells_of_the_last_move(tmp_path):
+    sim("ntc-appendix-f", out=tmp_path)
+    *_, scene = (record.data for record in meshswarm.read_journal(tmp_path) if record.type == "scene")
+    assert scene["caption"].startswith("Turn 4: f4, whose bottleneck was 8, changed the range of 12 from")
+    assert [node for node, glyph in scene["glyphs"].items() if "ring" in glyph] == ["12"]
+    assert ("12", "8") in [(line["source"], line["target"]) for line in scene["lines"] if line.get("label")]
 
 
 @every_protocol
@@ -202,6 +242,8 @@ def test_rbds_sends_a_collided_packet_again_and_counts_drops_at_a_full_queue():
 
 @pytest.mark.parametrize(("ranges", "bound"), [("ntc", 0.8), ("min", 0.7), ("max", 0.7)])
 def test_rbds_takes_its_load_from_the_ranges_in_use(ranges, bound):
+    played = assert_passed(sim(scenario_of(CASES["appendix_f"], "rbds", ranges=ranges, frames=2)))
+    assert played.metrics["bound"] == pytest.approx(bound)
     answer = meshswarm.solve(scenario_of(CASES["appendix_f"], "rbds", ranges=ranges))
     assert answer.metrics["bound"] == pytest.approx(bound)
     assert (answer.kind, answer.value) == ("bound", pytest.approx(0.9 * bound, rel=0.1))

@@ -9,13 +9,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from meshswarm.agents.range_control.checks.responses import Responses
 from meshswarm.errors import InputError
-from meshswarm.solvers.range_control.contention import bottleneck_cost, linear_cost, total_rate
-from meshswarm.solvers.range_control.game import improving_moves, play
+from meshswarm.solvers.range_control.game import knowledge, links_of, play, radio_of
+from meshswarm.solvers.range_control.geometry import squared, squared_distance
 from meshswarm.solvers.range_control.instance import Instance
-from meshswarm.solvers.range_control.moves import ntc_move, rich_move
 from meshswarm.solvers.range_control.optimum import _Search, optimum
-from meshswarm.solvers.range_control.radio import squared, squared_distance
+from meshswarm.solvers.range_control.rules.contention import linear_cost, total_rate
+from meshswarm.solvers.range_control.rules.moves import RULES, ntc_move, rich_move
 
 CASES = {
     case["name"]: case
@@ -30,17 +31,22 @@ def instance_of(case):
     return Instance(map(tuple, given["positions"]), given["r_max"], given["paths"])
 
 
+def known_to(instance, flow, ranges2):
+    radios = {node: radio_of(instance, node) for node in instance.active}
+    return knowledge(instance, flow, links_of(instance, ranges2), radios)
+
+
 def assert_scores(instance, ranges2, expected):
     score = instance.score(ranges2)
     found = {
         "r2": list(ranges2),
-        "hidden": [[link.sender, link.receiver, list(link.hidden)] for link in score.links],
+        "hidden": [[*link, list(nodes)] for link, nodes in score.hidden.items()],
         "contention": list(score.contention),
         "flow_rates": [str(rate) for rate in score.flow_rates],
         "lambda_total": str(score.total_rate),
         "c_lin": str(score.linear_cost),
         "c_ntc": score.bottleneck_cost,
-        "player_costs": [str(cost) for cost in score.player_costs],
+        "player_costs": [str(cost) for cost in instance.player_costs(score)],
     }
     keys = expected.keys() - {"moves"}
     assert {key: found[key] for key in keys} == {key: expected[key] for key in keys}
@@ -130,7 +136,7 @@ def test_optimum_matches_the_case(case):
 def test_least_costs_by_enumeration_match_the_case(case):
     instance, expected = instance_of(case), case["optimum"]
     costs = [
-        (linear_cost(instance.paths, levels), bottleneck_cost(instance.paths, levels))
+        (linear_cost(instance.paths, levels), sum(max(map(levels.get, path[1:])) for path in instance.paths))
         for levels in every_contention(instance)
     ]
     assert min(costs) == (Fraction(expected["c_lin"]), expected["least_c_ntc_among_c_lin_optima"])
@@ -147,7 +153,7 @@ def test_appendix_f_gives_tables_3_to_5():
     for turn in outcome.moves:
         ranges2[turn.move.node] = turn.move.range2
         scores.append(instance.score(ranges2))
-    assert [score.player_costs for score in scores] == [
+    assert [instance.player_costs(score) for score in scores] == [
         (22, 22, 26, 30, 16, 14, 10),
         (16, 16, 20, 24, 18, 16, 10),
         (14, 14, 18, 22, 16, 14, 10),
@@ -211,13 +217,22 @@ def test_local_gain_is_the_change_in_the_global_potential(instance, rule):
         ranges2[turn.move.node] = turn.move.range2
         assert turn.move.node in instance.controlled[turn.flow]
         assert potential(ranges2) - before == turn.move.gain > 0
-    assert improving_moves(instance, rule, ranges2) == {}
+
+
+@seeded
+@given(instances(), st.sampled_from(["ntc", "rich"]), st.sampled_from(["min_power", "max_power"]))
+def test_the_checks_and_the_rules_arrive_at_the_same_move(instance, rule, start):
+    ranges2 = getattr(instance, start)
+    responses = Responses(instance, rule, ranges2)
+    for flow in range(len(instance.paths)):
+        move = RULES[rule](known_to(instance, flow, ranges2))
+        assert responses.due(flow) == (move and (move.node, move.range2))
 
 
 @pytest.mark.parametrize("rule", [ntc_move, rich_move])
 def test_move_ignores_the_order_and_repeats_of_replies(rule):
     instance = instance_of(CASES["appendix_f"])
-    known = instance.knowledge(0, instance.min_power)
+    known = known_to(instance, 0, instance.min_power)
     radios = dict(reversed(known.radios.items()))
     shuffled = replace(known, paths=known.paths[::-1], links=known.links[::-1] * 2, radios=radios)
     assert rule(shuffled) == rule(known) is not None
@@ -225,14 +240,9 @@ def test_move_ignores_the_order_and_repeats_of_replies(rule):
 
 def test_knowledge_holds_nothing_of_distant_flows():
     instance = instance_of(CASES["appendix_f"])
-    known = instance.knowledge(0, instance.min_power)
+    known = known_to(instance, 0, instance.min_power)
     assert {link.receiver for link in known.links} == {1, 2, 4, 5, 7, 8}
     assert list(known.radios) == [1, 2, 4, 5]
-
-
-def test_improving_moves_finds_a_state_that_is_no_equilibrium():
-    instance = instance_of(CASES["appendix_f"])
-    assert improving_moves(instance, ntc_move, instance.min_power)[0].node == 5
 
 
 def test_decimal_distance_on_the_boundary_is_covered():
@@ -267,5 +277,5 @@ def test_instance_refuses_bad_input(limits, path, cause):
 
 
 def test_modules_for_agents_do_not_import_numpy():
-    code = "import sys, meshswarm.solvers.range_control.game, meshswarm.solvers.range_control.reservations"
+    code = "import sys, meshswarm.agents.range_control.protocol"
     assert subprocess.run([sys.executable, "-c", f"{code}; sys.exit('numpy' in sys.modules)"]).returncode == 0

@@ -5,11 +5,9 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from decimal import ROUND_CEILING, Context
 from functools import cached_property, lru_cache
-from typing import Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
-from meshswarm.agents.range_control.messages import (
-    Hop,
-)
+from meshswarm.agents.range_control.messages import Framing, Hop, RuleName
 from meshswarm.agents.range_control.settings import (
     MAX_FLOWS,
     MAX_NODES,
@@ -22,11 +20,8 @@ from meshswarm.errors import InputError
 from meshswarm.network.flows import FlowSpec, RandomFlows, resolve_flows
 from meshswarm.network.reach import connecting_range, disk_adjacency, listed_adjacency
 from meshswarm.network.topology import Network
-from meshswarm.solvers.range_control.election import two_hop_rivals
-from meshswarm.solvers.range_control.game import play
+from meshswarm.solvers.range_control.geometry import squared, squared_distance
 from meshswarm.solvers.range_control.instance import Instance, Ranges2
-from meshswarm.solvers.range_control.moves import Rule, ntc_move, rich_move
-from meshswarm.solvers.range_control.radio import squared, squared_distance
 
 S = TypeVar("S", bound=RangeSettings)
 
@@ -67,13 +62,12 @@ class Layout:
                 tables[node].append(Hop(flow, before, after))
         return tables
 
-    def distances2(self, ranges2: Sequence[float]) -> list[dict[int, float]]:
-        """For each node, the squared distance to the nodes on flows that it covers, or that cover it."""
+    def distances2(self) -> list[dict[int, float]]:
+        """For each node, the squared distance to the nodes on flows that it covers at r_max, or that cover it."""
         near: list[dict[int, float]] = [{} for _ in self.ids]
-        for node, radio in self.whole.radios.items():
-            for other, distance2 in radio.reach2.items():
-                if distance2 <= ranges2[node]:
-                    near[node][other] = near[other][node] = distance2
+        for node, reach2 in self.whole.reach2.items():
+            for other, distance2 in reach2.items():
+                near[node][other] = near[other][node] = distance2
         return [dict(sorted(found.items())) for found in near]
 
     def named(self, by_node: Mapping[int, float]) -> dict[str, float]:
@@ -94,13 +88,14 @@ class Layout:
 
     def figures(self, flows: tuple[str, ...], ranges2: Sequence[float]) -> dict[str, Any]:
         """The paper's measures of these ranges."""
-        score = self.instance(flows).score(ranges2)
+        instance = self.instance(flows)
+        score = instance.score(ranges2)
         return {
             "linear_cost": float(score.linear_cost),
             "bottleneck_cost": score.bottleneck_cost,
             "transport_capacity": score.transport_capacity,
             "flow_rates": dict(zip(flows, map(float, score.flow_rates), strict=True)),
-            "player_costs": dict(zip(flows, map(float, score.player_costs), strict=True)),
+            "player_costs": dict(zip(flows, map(float, instance.player_costs(score)), strict=True)),
         }
 
 
@@ -160,47 +155,31 @@ class RangeProblem(Protocol[S]):
     def layout(self) -> Layout:
         return Layout(self.network, self.settings)
 
-
-class GameProblem(RangeProblem[RangeSettings]):
-    """Which of the two range games is played."""
-
-    rich: ClassVar[bool] = False
+    @property
+    def rule(self) -> RuleName:
+        return "ntc"
 
     @property
-    def rule(self) -> Rule:
-        return rich_move if self.rich else ntc_move
+    def starts_at_max(self) -> bool:
+        return False
+
+    def first_ranges2(self, instance: Instance) -> Ranges2:
+        """Where a game starts."""
+        return instance.max_power if self.starts_at_max else instance.min_power
 
 
 class TrafficProblem(RangeProblem[RbdsSettings]):
-    """The ranges that traffic is carried at, and who hears whom at those."""
+    """At fixed ranges the game is one round of passes, in which each controller learns its flow's bound."""
+
+    @property
+    def rule(self) -> RuleName:
+        return "ntc" if self.settings.ranges == "ntc" else "none"
+
+    @property
+    def starts_at_max(self) -> bool:
+        return self.settings.ranges == "max"
 
     @cached_property
-    def ranges2(self) -> Ranges2:
-        whole = self.layout.whole
-        if self.settings.ranges == "ntc":
-            return play(whole, ntc_move).ranges2
-        return whole.min_power if self.settings.ranges == "min" else whole.max_power
-
-    @cached_property
-    def bounds(self) -> dict[str, float]:
-        """Eq. (10) by flow."""
-        rates = self.layout.whole.score(self.ranges2).flow_rates
-        return dict(zip(self.layout.paths, map(float, rates), strict=True))
-
-    @cached_property
-    def neighbours(self) -> list[dict[int, float]]:
-        return self.layout.distances2(self.ranges2)
-
-    @cached_property
-    def rivals(self) -> list[tuple[int, ...]]:
-        neighbours = dict(enumerate(self.neighbours))
-        return [two_hop_rivals(node, neighbours) for node in neighbours]
-
-    @cached_property
-    def heard(self) -> dict[str, list[str]]:
-        """The stations that each one hears."""
-        ids = self.network.ids
-        return {
-            node: [ids[other] for other, distance2 in near.items() if distance2 <= self.ranges2[other]]
-            for node, near in zip(ids, self.neighbours, strict=True)
-        }
+    def framing(self) -> Framing:
+        own = self.settings
+        return Framing(self.world.seed, own.frames, own.control_slots, own.data_slots, own.buffer)

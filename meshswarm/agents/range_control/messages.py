@@ -1,11 +1,18 @@
 """What controllers and stations know, emit and say. A name that ends in `2` is a squared length."""
 
+from typing import ClassVar, Literal
+
 from meshswarm.core.messages import Ack, Data, Message, Request
-from meshswarm.solvers.range_control.reservations import SchedulingPacket
 
 Age = tuple[int, int]
 """The epoch and serial of a token. A later token has a greater age."""
 NEVER: Age = (-1, -1)
+RuleName = Literal["ntc", "rich", "none"]
+"""How a controller moves: as the paper has it, by its best response, or not at all."""
+HELLO_ROUNDS = 3
+"""The ticks before frame 0, in which stations learn their neighbours, their rivals, and those of their senders."""
+HORIZON = 32
+"""The frames within which a grant ends."""
 
 
 class Hop(Data, frozen=True, array_like=True):
@@ -23,12 +30,54 @@ class Game(Data, frozen=True):
     out: tuple[str, ...] = ()
 
 
-class Beacon(Data, frozen=True):
-    """A station's emission."""
+class Packet(Data, frozen=True, array_like=True):
+    """`born` is the data slot in which it reached its source."""
+
+    flow: str
+    born: int
+
+
+class Burst(Data, frozen=True, array_like=True):
+    slot: int
+    receiver: str
+    packet: Packet
+
+
+class Subframe(Data, frozen=True, omit_defaults=True):
+    """A station's data subframe. `acks` has the slots of the frame before in which it received a packet.
+
+    The rest is its account of its queues: what it holds, and what changed since its last subframe.
+    """
+
+    frame: int
+    bursts: tuple[Burst, ...] = ()
+    acks: tuple[int, ...] = ()
+    held: int = 0
+    arrived: int = 0
+    dropped: int = 0
+    released: tuple[int, ...] = ()
+
+
+class Carrier(Data, frozen=True, omit_defaults=True):
+    """`next` is the tick of the station's next act, and `spoke` a control slot in which it has just sent.
+
+    `range2` is the range at which it carries traffic, and `edition` that of its advert.
+    """
+
+    next: int
+    range2: float
+    edition: int
+    spoke: int | None = None
+    data: Subframe | None = None
+
+
+class Beacon(Data, frozen=True, omit_defaults=True):
+    """A station's emission. `range2` is its range in the game, and `carrier` is there once it carries traffic."""
 
     range2: float
     game: Game
     hops: tuple[Hop, ...]
+    carrier: Carrier | None = None
 
 
 class Verdict(Message, frozen=True):
@@ -146,17 +195,23 @@ class Sense(Request[Ack], frozen=True):
 class Standing(Message, frozen=True):
     """The game that the sender is in. A station that has restarted or moved is in none."""
 
+    routine: ClassVar[bool] = True
     age: Age
 
 
 class Probe(Request[Standing], frozen=True):
     """A controller's watch on its stations and on the next controller."""
 
+    routine: ClassVar[bool] = True
+
 
 class ControllerBrief(Data, frozen=True):
+    """`load` is the rate that the flow is to offer, as a multiple of its bound."""
+
     path: tuple[str, ...]
     ring: tuple[str, ...]
-    rich: bool
+    rule: RuleName
+    load: float = 0.0
 
 
 class Play(Data, frozen=True):
@@ -167,6 +222,16 @@ class Play(Data, frozen=True):
     passes: int = 0
 
 
+class Framing(Data, frozen=True):
+    """What all stations that carry traffic are set to. The seed is that of the election."""
+
+    seed: int = 0
+    frames: int = 0
+    control_slots: int = 0
+    data_slots: int = 0
+    buffer: int = 0
+
+
 class StationBrief(Data, frozen=True):
     """`distances2` has the transmitting stations that this one covers at r_max, or that cover it."""
 
@@ -174,71 +239,57 @@ class StationBrief(Data, frozen=True):
     max_range2: float
     distances2: dict[str, float]
     hops: tuple[Hop, ...]
+    starts_at_max: bool = False
+    framing: Framing = Framing()
 
 
-class Neighbour(Data, frozen=True):
-    rank: int
-    distance2: float
+class Finish(Request[Verdict], frozen=True):
+    """All flows have passed: tell your stations."""
+
+    game: Game
 
 
-class SchedulingBrief(Data, frozen=True):
-    """`neighbours` hear this station or are heard by it. `rates` has the flows that start here.
+class Carry(Request[Verdict], frozen=True):
+    """The game is over: carry traffic at the present range. The flow's source is to offer `rate` packets a slot."""
 
-    `rivals` has the two-hop neighbourhood of this station and of those that send to it, by rank.
-    """
+    game: Game
+    rate: float
 
+
+class Advert(Message, frozen=True):
+    """The sender's rank and range, and the ranks of the stations within one hop of it and within two."""
+
+    edition: int
     rank: int
     range2: float
-    neighbours: dict[str, Neighbour]
-    rivals: tuple[tuple[int, tuple[int, ...]], ...]
-    hops: tuple[Hop, ...]
-    rates: dict[str, float]
-    election_seed: int
-    frames: int
-    control_slots: int
-    data_slots: int
-    buffer: int
+    neighbours: tuple[int, ...] = ()
+    rivals: tuple[int, ...] = ()
 
 
-class Packet(Data, frozen=True, array_like=True):
-    """`born` is the data slot in which it reached its source."""
-
-    flow: str
-    born: int
+class Hello(Request[Advert], frozen=True):
+    """To a station within r_max whose advert the sender lacks, or has in an older edition."""
 
 
-class Burst(Data, frozen=True, array_like=True):
-    slot: int
+class Demand(Data, frozen=True):
+    """A request: a link's sender asks for `count` data slots, none of them in `busy`."""
+
     receiver: str
-    packet: Packet
+    count: int
+    busy: tuple[int, ...]
 
 
-class Subframe(Data, frozen=True, omit_defaults=True):
-    """A station's data subframe. `acks` has the slots of the frame before in which it received a packet.
+class Grant(Data, frozen=True):
+    """The data slots that a link's receiver offers. Repeated by its sender, it is the confirmation."""
 
-    The rest is its account of its queues: what it holds, and what changed since its last subframe.
-    """
-
-    frame: int
-    bursts: tuple[Burst, ...] = ()
-    acks: tuple[int, ...] = ()
-    held: int = 0
-    arrived: int = 0
-    dropped: int = 0
-    released: tuple[int, ...] = ()
+    sender: str
+    receiver: str
+    slots: tuple[int, ...]
 
 
-class Carrier(Data, frozen=True, omit_defaults=True):
-    """`next` is the tick of the station's next act. `spoke` is a control slot in which it has just sent."""
-
-    next: int
-    range2: float
-    spoke: int | None = None
-    data: Subframe | None = None
-
-
-class Schedule(Message, frozen=True):
-    """The requests, grants and confirmations of a control slot's winner. Stations are named by file order."""
+class Schedule(Message, frozen=True, omit_defaults=True):
+    """The scheduling packet of a control slot's winner, for all within its range."""
 
     slot: int
-    packet: SchedulingPacket
+    requests: tuple[Demand, ...] = ()
+    grants: tuple[Grant, ...] = ()
+    confirmations: tuple[Grant, ...] = ()

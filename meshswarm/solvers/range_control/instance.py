@@ -1,4 +1,7 @@
-"""The whole problem as a central observer sees it, and the score of any choice of ranges."""
+"""The whole problem as a central observer sees it, and the score of any choice of ranges.
+
+The checks rest on this module, so it does its own arithmetic and shares none with `rules`.
+"""
 
 import math
 from collections import Counter
@@ -9,27 +12,9 @@ from functools import cached_property
 from itertools import combinations, pairwise
 
 from meshswarm.errors import InputError
-from meshswarm.solvers.range_control.contention import (
-    Link,
-    bottleneck_cost,
-    contention_levels,
-    flow_cost,
-    flow_rate,
-    hidden_nodes,
-    total_rate,
-)
-from meshswarm.solvers.range_control.moves import Knowledge
-from meshswarm.solvers.range_control.radio import (
-    Path,
-    Point,
-    Radio,
-    affected_flows,
-    controlled_nodes,
-    interference_zone,
-    squared,
-    squared_distance,
-)
+from meshswarm.solvers.range_control.geometry import Point, squared, squared_distance
 
+Path = tuple[int, ...]
 Ranges2 = tuple[float, ...]
 """The vector r: a squared range for every node, 0 for a node on no flow."""
 
@@ -38,15 +23,16 @@ Ranges2 = tuple[float, ...]
 class Score:
     """What the paper's formulas give for one choice of ranges."""
 
-    links: tuple[Link, ...]
+    hidden: dict[tuple[int, int], tuple[int, ...]]
+    """By link, the active nodes that its sender hears and its receiver does not."""
     contention: tuple[int, ...]
     """c_j by node; 0 where a node receives nothing."""
     flow_rates: tuple[Fraction, ...]
     """The bound of eq. (10) by flow."""
     total_rate: Fraction
     """lambda_T."""
-    player_costs: tuple[Fraction, ...]
-    """c^fn by flow."""
+    flow_costs: tuple[Fraction, ...]
+    """c_T + c_V by flow."""
     linear_cost: Fraction
     """c_Lin."""
     bottleneck_cost: int
@@ -89,28 +75,36 @@ class Instance:
                 )
 
     @cached_property
-    def radios(self) -> dict[int, Radio]:
-        """The radio of each node that is on a flow, in node order."""
-        used = sorted({node for path in self.paths for node in path})
-        limits2 = self.max_power
-        reach2: dict[int, dict[int, float]] = {node: {} for node in used}
-        for one, other in combinations(used, 2):
+    def reach2(self) -> dict[int, dict[int, float]]:
+        """For each node on a flow, in order, the squared distance to the others that it covers at r_max."""
+        reach2: dict[int, dict[int, float]] = {node: {} for node in sorted(self._partners)}
+        for one, other in combinations(reach2, 2):
             distance2 = squared_distance(self.points[one], self.points[other])
-            if distance2 <= limits2[one]:
+            if distance2 <= self.max_power[one]:
                 reach2[one][other] = distance2
-            if distance2 <= limits2[other]:
+            if distance2 <= self.max_power[other]:
                 reach2[other][one] = distance2
-        partners: dict[int, set[int]] = {node: set() for node in used}
+        return reach2
+
+    @cached_property
+    def _partners(self) -> dict[int, set[int]]:
+        partners: dict[int, set[int]] = {}
         for sender, receiver in self.degrees:
-            partners[sender].add(receiver)
-            partners[receiver].add(sender)
-        return {node: Radio(node, reach2[node], tuple(sorted(partners[node]))) for node in used}
+            partners.setdefault(sender, set()).add(receiver)
+            partners.setdefault(receiver, set()).add(sender)
+        return partners
+
+    def covered(self, node: int, range2: float) -> set[int]:
+        """The nodes on flows that hear `node`. The boundary is covered, and no node hears itself."""
+        return {other for other, distance2 in self.reach2[node].items() if distance2 <= range2}
 
     @cached_property
     def min_power(self) -> Ranges2:
-        """MinPower, r_min: the shortest ranges that break no flow. Both games start here."""
-        radios = self.radios
-        return tuple(radios[node].min_range2 if node in radios else 0.0 for node in range(len(self.points)))
+        """MinPower, r_min: the farthest predecessor or successor. Both games start here."""
+        return tuple(
+            max((self.reach2[node][partner] for partner in self._partners.get(node, ())), default=0.0)
+            for node in range(len(self.points))
+        )
 
     @cached_property
     def max_power(self) -> Ranges2:
@@ -120,26 +114,26 @@ class Instance:
 
     @cached_property
     def controlled(self) -> tuple[tuple[int, ...], ...]:
-        """S^fn by flow."""
-        zones = {
-            node: interference_zone(
-                {
-                    other.node: other.partners
-                    for other in self.radios.values()
-                    if other is radio or other.node in radio.reach2 or node in other.reach2
-                }
-            )
-            for node, radio in self.radios.items()
-        }
-        return tuple(
-            controlled_nodes(zones[end] for link in self.degrees if link[1] in path[1:] for end in link)
-            for path in self.paths
-        )
+        """S^fn of eq. (5) by flow: the ends of the links that interfere with a link into one of its nodes.
+
+        The paper names the two-hop interference model without defining it. Here two links interfere when an
+        end of one is, or covers at r_max, an end of the other.
+        """
+        zones = {node: {node, *partners} for node, partners in self._partners.items()}
+        for one, reach2 in self.reach2.items():
+            for other in reach2:
+                zones[one].update((other,), self._partners[other])
+                zones[other].update((one,), self._partners[one])
+        ends = ({end for link in self.degrees if link[1] in path[1:] for end in link} for path in self.paths)
+        return tuple(tuple(sorted({node for end in own for node in zones[end]})) for own in ends)
 
     @cached_property
     def affected(self) -> tuple[tuple[int, ...], ...]:
-        """F^n by flow."""
-        return tuple(affected_flows(own, self.controlled) for own in self.controlled)
+        """F^n of eq. (6) by flow: those whose S^fm shares a node with its own, itself among them."""
+        scopes = [set(nodes) for nodes in self.controlled]
+        return tuple(
+            tuple(flow for flow, other in enumerate(scopes) if not own.isdisjoint(other)) for own in scopes
+        )
 
     def infeasible_nodes(self, ranges2: Sequence[float]) -> tuple[int, ...]:
         """The nodes whose range is not between r_min and r_max."""
@@ -148,46 +142,47 @@ class Instance:
         limits = enumerate(zip(self.min_power, ranges2, self.max_power, strict=True))
         return tuple(node for node, (least, range2, most) in limits if not least <= range2 <= most)
 
-    def links(self, ranges2: Sequence[float]) -> tuple[Link, ...]:
-        """Every link with its hidden nodes. Infeasible ranges are refused: eq. (9) could divide by zero."""
+    def hidden(self, ranges2: Sequence[float]) -> dict[tuple[int, int], tuple[int, ...]]:
+        """Every link's hidden nodes. Infeasible ranges are refused: eq. (9) could divide by zero."""
         if wrong := self.infeasible_nodes(ranges2):
             raise InputError(f"the range of node {wrong[0]} is not between its r_min and r_max")
-        heard: dict[int, list[int]] = {node: [] for node in self.radios}
+        heard: dict[int, set[int]] = {node: set() for node in self.reach2}
         for node in self.active:
-            radio = self.radios[node]
-            for listener in radio.reach2:
-                if radio.covers(listener, ranges2[node]):
-                    heard[listener].append(node)
-        return tuple(
-            Link(sender, receiver, degree, hidden_nodes(heard[sender], heard[receiver]))
-            for (sender, receiver), degree in self.degrees.items()
-        )
-
-    def knowledge(self, flow: int, ranges2: Sequence[float]) -> Knowledge:
-        """All that the controller of `flow` can learn from the stations of S^fn and the flows of F^n."""
-        paths = [self.paths[other] for other in self.affected[flow]]
-        receivers = {node for path in paths for node in path[1:]}
-        return Knowledge(
-            path=self.paths[flow],
-            paths=paths,
-            links=[link for link in self.links(ranges2) if link.receiver in receivers],
-            radios={node: self.radios[node] for node in self.controlled[flow] if node in self.active},
-        )
+            for listener in self.covered(node, ranges2[node]):
+                heard[listener].add(node)
+        return {link: tuple(sorted(heard[link[0]] - heard[link[1]])) for link in self.degrees}
 
     def score(self, ranges2: Sequence[float]) -> Score:
         """The rates and costs at feasible ranges."""
-        links = self.links(ranges2)
-        levels = contention_levels(links)
-        rates = tuple(flow_rate(path, levels) for path in self.paths)
-        costs = [flow_cost(path, levels) for path in self.paths]
+        hidden, contention = self.hidden(ranges2), [0] * len(self.points)
+        for link, degree in self.degrees.items():
+            contention[link[1]] += degree * len(hidden[link])
+        along = [[contention[node] for node in path[1:]] for path in self.paths]
+        rates, costs = tuple(map(rate_of, along)), tuple(map(cost_of, along))
         spans = (math.dist(self.points[path[0]], self.points[path[-1]]) for path in self.paths)
         return Score(
-            links=links,
-            contention=tuple(levels.get(node, 0) for node in range(len(self.points))),
+            hidden=hidden,
+            contention=tuple(contention),
             flow_rates=rates,
-            total_rate=total_rate(self.paths, levels),
-            player_costs=tuple(sum((costs[flow] for flow in flows), Fraction(0)) for flows in self.affected),
+            total_rate=sum(rates, Fraction(0)),
+            flow_costs=costs,
             linear_cost=sum(costs, Fraction(0)),
-            bottleneck_cost=bottleneck_cost(self.paths, levels),
+            bottleneck_cost=sum(map(max, along)),
             transport_capacity=math.fsum(rate * span for rate, span in zip(rates, spans, strict=True)),
         )
+
+    def player_costs(self, score: Score) -> tuple[Fraction, ...]:
+        """c^fn of eq. (16) by flow."""
+        return tuple(sum((score.flow_costs[flow] for flow in flows), Fraction(0)) for flows in self.affected)
+
+
+def rate_of(levels: Sequence[int]) -> Fraction:
+    """Eq. (10), for a flow with these contention levels after its source."""
+    return Fraction(1, 5 * max(levels))
+
+
+def cost_of(levels: Sequence[int]) -> Fraction:
+    """The total contention and the contention variation of eq. (15), for a flow with these levels."""
+    hops, total = len(levels), sum(levels)
+    excess = sum(hops * level - total for level in levels if hops * level > total)
+    return total + Fraction(2 * excess, hops)  # as much lies below the mean as above it

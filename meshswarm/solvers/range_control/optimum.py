@@ -11,10 +11,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from meshswarm.solvers.range_control.contention import contention_levels, stable_rate
-from meshswarm.solvers.range_control.game import play
+from meshswarm.solvers.range_control.game import links_of, play, radio_of
 from meshswarm.solvers.range_control.instance import Instance, Ranges2
-from meshswarm.solvers.range_control.moves import level_changes, rich_move
+from meshswarm.solvers.range_control.rules.contention import contention_levels, stable_rate
+from meshswarm.solvers.range_control.rules.moves import level_changes, rich_move
 
 WORK_LIMIT = 1_000_000
 """Bounds worked out, one for each open choice at each step of the search."""
@@ -58,15 +58,16 @@ class _Search:
         self.best_rate = instance.score(start).total_rate
         self.work = 0
 
-        links = instance.links(instance.min_power)
+        links = links_of(instance, instance.min_power)
+        radios = {node: radio_of(instance, node) for node in instance.active}
         levels = contention_levels(links)
         column = {node: place for place, node in enumerate(instance.active)}
-        self.choices = [(node, r2) for node in instance.active for r2 in instance.radios[node].levels2()]
+        self.choices = [(node, r2) for node in instance.active for r2 in radios[node].levels2()]
         self.owner = np.array([node for node, _ in self.choices], dtype=np.int64)
         self.base = np.array([levels[node] for node in instance.active], dtype=np.int64)
         self.change = np.zeros((len(self.choices), len(column)), dtype=np.int64)
         for row, (node, range2) in enumerate(self.choices):
-            for receiver, change in level_changes(instance.radios[node], range2, links).items():
+            for receiver, change in level_changes(radios[node], range2, links).items():
                 self.change[row, column[receiver]] = change
         # The receivers of all flows end to end, with the flow of each and the place where each flow starts.
         hops = np.array([len(path) - 1 for path in instance.paths], dtype=np.int64)

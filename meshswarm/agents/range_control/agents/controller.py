@@ -7,8 +7,6 @@ a fault is ever used after it, and the last game ends where a run without faults
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
-from msgspec.structs import replace
-
 from meshswarm.agents.range_control.agents.view import View
 from meshswarm.agents.range_control.messages import (
     NEVER,
@@ -16,7 +14,9 @@ from meshswarm.agents.range_control.messages import (
     AskRoute,
     AskTransmitter,
     Begin,
+    Carry,
     ControllerBrief,
+    Finish,
     Game,
     Join,
     Listen,
@@ -32,7 +32,7 @@ from meshswarm.agents.range_control.messages import (
 from meshswarm.core.agent import Agent
 from meshswarm.core.messages import Ack, R, Request, handler
 from meshswarm.core.turns import Turn, Turns
-from meshswarm.solvers.range_control.moves import ntc_move, rich_move
+from meshswarm.solvers.range_control.rules.moves import RULES
 
 _PROBES_PER_TIMEOUT = 4
 
@@ -58,24 +58,30 @@ class Controller(Agent[ControllerBrief]):
 
     async def take_turn(self, turn: Turn[Play]) -> str | None:
         age = self.turns.quorum.known.age
-        await self.step(turn.step)
+        await self._count(turn)
         try:
             if turn.disturbed or (game := turn.state.game) is None:
                 game = await self._open(turn, age)
                 turn.state = Play(game)
                 if (first := next(iter(self._players(game)), None)) != self.id:
                     return first
-            moved = await self._move(turn, game)
+            passes = 0 if await self._move(turn, game) else turn.state.passes + 1
+            turn.state = Play(game, turn.state.turns + 1, passes)
+            if passes < len(self._players(game)):
+                return self._following(game)
+            self.note("equilibrium", age=game.age, turns=turn.state.turns)
+            await self._finish(turn, game)
         except SpoiltError:
             turn.state = Play()
             await self.sleep(self.timing.retry)
             return self.id
-        play = turn.state
-        turn.state = play = replace(play, turns=play.turns + 1, passes=0 if moved else play.passes + 1)
-        if play.passes < len(self._players(game)):
-            return self._following(game)
-        self.note("equilibrium", turns=play.turns)
         return None
+
+    async def _count(self, turn: Turn[Play]) -> None:
+        await self.step(turn.step)
+
+    async def _finish(self, turn: Turn[Play], game: Game) -> None:
+        """The ranges are all that a game alone is played for."""
 
     def _players(self, game: Game) -> list[str]:
         return [flow for flow in self.brief.ring if flow not in game.out]
@@ -168,7 +174,7 @@ class Controller(Agent[ControllerBrief]):
         heard = {node: report.stations for node, report in reports.items() if report.stations is not None}
         if len(heard) < len(reports) or not view.is_consistent(heard):
             raise SpoiltError
-        if (move := view.move(rich_move if self.brief.rich else ntc_move, heard)) is None:
+        if (move := view.move(RULES[self.brief.rule], heard)) is None:
             return False
         station, range2 = move
         if not await turn.commit():
@@ -203,3 +209,24 @@ class Controller(Agent[ControllerBrief]):
     @handler
     def on_probe(self, sender: str, probe: Probe) -> Standing:
         return Standing(self._newest)
+
+
+class TrafficController(Controller):
+    """When a game ends, it starts its flow at a multiple of the bound that it worked out on its last turn."""
+
+    async def _count(self, turn: Turn[Play]) -> None:
+        """The steps of such a run are its frames."""
+        self.note("turn", number=turn.step)
+        if self.timing.pace:
+            await self.sleep(self.timing.pace)
+
+    async def _finish(self, turn: Turn[Play], game: Game) -> None:
+        if not set(await self._poll(turn, Finish(game), self.on_finish)).issuperset(self._players(game)):
+            raise SpoiltError
+
+    @handler
+    async def on_finish(self, sender: str, finish: Finish) -> Verdict:
+        if (view := self.view) is None or view.game != finish.game:
+            return Verdict(False)
+        verdicts = await self.ask(self.brief.path, Carry(view.game, self.brief.load * view.bound))
+        return Verdict(sum(verdict.ok for verdict in verdicts.values()) == len(self.brief.path))

@@ -43,17 +43,21 @@ def is_active(hops: Iterable[Hop]) -> bool:
 
 class Station(Agent[StationBrief]):
     def setup(self) -> None:
-        self.radio = Radio(self, Beacon)
+        self.radio = Radio(self, Beacon, self._on_air)
+        self.range2 = 0.0
         self.game = self.load("game", Game) or Game()
         self._last_turn = 0
         self._drop_out()
 
     async def run(self) -> None:
-        self._emit(self._min_range2())
+        self._emit(self._first_range2())
 
     def on_new_brief(self) -> None:
         self._drop_out()
-        self._emit(self._min_range2())
+        self._emit(self._first_range2())
+
+    def _on_air(self, other: str) -> None:
+        """In a game, the air is read only when a controller asks."""
 
     def _drop_out(self) -> None:
         """What controllers learnt of this station may no longer hold, so it waits for a later game."""
@@ -63,7 +67,12 @@ class Station(Agent[StationBrief]):
         ends = partners(in_play(self.brief.hops, self.game))
         return max((self.brief.distances2[end] for end in ends), default=0.0)
 
+    def _first_range2(self) -> float:
+        at_max = self.brief.starts_at_max and in_play(self.brief.hops, self.game)
+        return self.brief.max_range2 if at_max else self._min_range2()
+
     def _emit(self, range2: float) -> None:
+        self.range2 = range2
         self.radio.emit(Beacon(range2, self.game, self.brief.hops))
 
     def _nearby(self, game: Game) -> dict[str, Beacon]:
@@ -86,7 +95,7 @@ class Station(Agent[StationBrief]):
         if game.age > self.game.age:
             self.game, self._joined, self._last_turn = game, game.age, 0
             self.save("game", game)
-            self._emit(self._min_range2())
+            self._emit(self._first_range2())
         if game.age != self._joined:
             return Surroundings(False)
         degrees = Counter(hop.before for hop in in_play(self.brief.hops, game) if hop.before is not None)

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from meshswarm.agents.range_control.messages import Game, Inlet, Route, Transmitter
-from meshswarm.solvers.range_control.contention import Link, hidden_nodes
-from meshswarm.solvers.range_control.moves import Knowledge, Rule
-from meshswarm.solvers.range_control.radio import Radio
+from meshswarm.solvers.range_control.rules.contention import Link, contention_levels, flow_rate, hidden_nodes
+from meshswarm.solvers.range_control.rules.moves import Knowledge, Rule
+from meshswarm.solvers.range_control.rules.radio import Radio
 
 
 @dataclass
@@ -18,6 +18,8 @@ class View:
     routes: list[Route] = field(default_factory=list)
     """P^n and D^n, from the first turn on."""
     transmitters: dict[str, Transmitter] = field(default_factory=dict)
+    bound: float = 0.0
+    """The flow's rate by eq. (10), when it last passed."""
 
     @property
     def inlets(self) -> list[Inlet]:
@@ -54,8 +56,9 @@ class View:
             if own.active
         }
         paths = [tuple(map(number, route.path)) for route in self.routes]
-        move = rule(Knowledge(tuple(map(number, self.route.path)), paths, links, radios))
-        if move is None:
+        path = tuple(map(number, self.route.path))
+        if (move := rule(Knowledge(path, paths, links, radios))) is None:
+            self.bound = float(flow_rate(path, contention_levels(links)))
             return None
         return next(station for station, rank in numbers.items() if rank == move.node), move.range2
 

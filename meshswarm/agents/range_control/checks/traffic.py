@@ -1,240 +1,315 @@
-"""Follows the packets of `rbds` from the air, and works out for itself which of them collided."""
+"""Checks `rbds`: its game as any other, and then its elections, handshakes and packets."""
 
 import math
-from collections import Counter
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import msgspec
 
+from meshswarm.agents.range_control.checks.airwaves import Airwaves
+from meshswarm.agents.range_control.checks.games import GameReferee
+from meshswarm.agents.range_control.checks.handshakes import Handshakes
+from meshswarm.agents.range_control.checks.packets import Packets
+from meshswarm.agents.range_control.checks.scenes import traffic_scene
 from meshswarm.agents.range_control.layout import TrafficProblem
-from meshswarm.agents.range_control.messages import Burst, Carrier, Schedule, Subframe
+from meshswarm.agents.range_control.messages import Beacon, Carrier, Carry, Schedule, Subframe
 from meshswarm.broker.records import Record
-from meshswarm.core.referee import Outcome, Referee
-from meshswarm.core.scene import Bar, Glyph, Line, Scene
-from meshswarm.solvers.range_control.election import is_elected
+from meshswarm.core.referee import Outcome, counted
+from meshswarm.core.scene import Scene
 
-_FRAMES_KEPT = 4
-"""A packet is sent, acknowledged and released in three frames, and a neighbour may be one ahead."""
 _GROWTH_TOLERATED = 0.05
 _FEWEST_FRAMES_TO_JUDGE = 30
-_ROWS_DRAWN = 40
+_FEWEST_TO_JUDGE = 20
+"""Packets, or reports of lost ones."""
+_BUSIEST_SHARE = 0.75
+_WINS_TO_WAIT = 10
+_OF_THE_GAME = ("updates", "turns", "games", "moves")
+_TALLIES = ("offered", "dropped", "lost", "duplicated", "transmissions", "collisions", "handshakes")
 
 
-@dataclass
-class Books:
-    """One life of one station."""
-
-    held: int = 0
-    frame: int = -1
-    sent: dict[int, Burst] = field(default_factory=dict)
-    acknowledged: set[int] = field(default_factory=set)
-    """The slots of packets that it holds though their receiver has taken them."""
-    confirmed: dict[int, str] = field(default_factory=dict)
-
-    @property
-    def queue(self) -> int:
-        return self.held - len(self.acknowledged)
-
-
-class TrafficReferee(Referee[TrafficProblem]):
-    checks: ClassVar = {
-        "election": "only the winner of a two-hop election sends in a control slot, and only within its range",
-        "reserved": "data is sent only in slots that the receiver granted and the sender confirmed in this life",
-        "reception": "a packet is received exactly when the receiver hears no other sender and is silent itself",
-        "conserved": "every packet is delivered, queued, dropped at a full queue or lost in a crash",
-    }
-    final_checks: ClassVar = {"frames": "every station on a flow has counted all frames"}
+class TrafficReferee(GameReferee[TrafficProblem]):
+    checks: ClassVar = GameReferee.checks | counted(
+        {
+            "offered": "each source lets in a Poisson stream at `load` times its flow's bound",
+            "election": "a station takes just the control slots that it wins, and sends to all in its range",
+            "requests": "a winner asks for as many data slots as it has unscheduled packets",
+            "handshake": "a winner grants the earliest free slots, and confirms the grants that do not clash",
+            "reserved": "data is sent, oldest first, in just the slots that were granted and confirmed in this life",
+            "reception": "a packet is received exactly when the receiver hears no other sender and is silent itself",
+            "conserved": "every packet is delivered, queued, dropped at a full queue or lost in a crash",
+        }
+    )
+    final_checks: ClassVar = GameReferee.final_checks | counted(
+        {
+            "frames": "every station on a flow has counted all frames",
+            "losses": "stations miss scheduling packets only about as often as those are lost",
+            "theorem": "below the bound of Theorem 2, with no fault and slots to spare, the queues are served",
+        }
+    )
 
     def setup(self) -> None:
-        self.books = {node: Books() for node in self.protocol.network.ids}
+        super().setup()
         self.counts: Counter[str] = Counter()
-        self._delivered: Counter[str] = Counter()
-        self._granted: dict[tuple[str, str], set[int]] = {}
-        self._on_air: dict[str, dict[int, Burst]] = {node: {} for node in self.books}
+        self.air = Airwaves(self.layout, self.protocol.framing)
+        self.handshakes = Handshakes(self, self.air, self.counts)
+        self.packets = Packets(self, self.layout, self.air, self.counts)
+        self._said: dict[str, Schedule] = {}
+        self._listeners: dict[str, set[str]] = {}
+        self._rates: dict[str, set[float]] = defaultdict(set)
+        """Those that each flow's controller has set."""
+        self._bounds: dict[str, float] = {}
         self._backlog = [0, 0]
-        self._frame = 0
-        self._doubtful_until = -1
-        self._ends = {flow: path[-1] for flow, path in self.protocol.layout.paths.items()}
+
+    @property
+    def _calm(self) -> bool:
+        """Whether all stations started together, after one game of all flows."""
+        return not (self.disturbances or self.games > 1 or self.game.out or self.counts["unanswered"])
+
+    def observe(self, record: Record) -> None:
+        if record.type == "hit":
+            self.counts["hits"] += 1
+        super().observe(record)
 
     def disturb(self) -> None:
-        """Around a crash, a move or a broken broker, stations may differ on what was on the air."""
         super().disturb()
-        self._doubtful_until = self._frame + _FRAMES_KEPT
+        self._doubt()
 
-    def note_handshakes_failed(self, agent: str, count: int) -> None:
-        self.counts["failed_handshakes"] += count
+    def _doubt(self) -> None:
+        self.air.doubt()
+        self.handshakes.doubt()
+
+    def on_move(self) -> None:
+        super().on_move()
+        self.air.place(self.layout)
+
+    def note_unanswered(self, agent: str) -> None:
+        self.counts["unanswered"] += 1
+        self._doubt()
+
+    def note_missed(self, agent: str, slot: int, sender: str) -> None:
+        """No record shows a packet that was merely late, so `losses` bounds these claims as a whole."""
+        self.counts["missed"] += 1
+        self.handshakes.calendars[agent].inbox.pop((slot, sender), None)
+
+    def note_load(self, agent: str, rates: dict[str, float]) -> None:
+        self.packets.books[agent].rates = rates
+        for flow, rate in rates.items():
+            if (rate not in self._rates[flow] and not self.records_lost) or self.layout.paths[flow][
+                0
+            ] != agent:
+                self.fail("offered", f"{agent} offers {flow} at {rate:g}, which it was not told", [agent])
 
     def on_send(self, record: Record) -> None:
-        if record.kind != "schedule":
+        super().on_send(record)
+        if record.kind == "carry" and not record.repeat:
+            self._judge_rate(record.agent, msgspec.convert(record.data, Carry))
+        elif record.kind == "schedule":
+            self._said[record.agent] = schedule = msgspec.convert(record.data, Schedule)
+            self._deliver(record.agent, schedule, record.to or self.layout.ids)
+
+    def _judge_rate(self, flow: str, carry: Carry) -> None:
+        load = self.protocol.settings.load
+        self._rates[flow].add(carry.rate)
+        self._bounds[flow] = carry.rate / load
+        if self.is_sound(carry.game):
+            flows = self.layout.flows_without(carry.game.out)
+            rates = self.layout.instance(flows).score(self.ranges2(flows)).flow_rates
+            self._bounds[flow] = bound = float(rates[flows.index(flow)])
+            self.applied("offered")
+            if not math.isclose(carry.rate, load * bound):
+                self.fail("offered", f"{flow} set its rate to {carry.rate:g}, not {load * bound:g}", [flow])
+
+    def _deliver(self, sender: str, schedule: Schedule, listeners: tuple[str, ...]) -> None:
+        self._listeners[sender] = set(listeners)
+        for listener in listeners:
+            if listener in self.air.carriers:
+                self.counts["copies"] += 1
+                self.handshakes.hear(listener, sender, schedule)
+
+    def on_beacon(self, agent: str, beacon: Beacon | None) -> None:
+        super().on_beacon(agent, beacon)
+        air, carrier = self.air, beacon.carrier if beacon else None
+        earlier = air.carriers.get(agent)
+        if carrier is None:
+            if air.carriers.pop(agent, None):
+                air.redraw()
+                self.packets.crash(agent)
+                self.handshakes.calendars.pop(agent, None)
+                self._said.pop(agent, None)
             return
-        protocol, agent, schedule = self.protocol, record.agent, msgspec.convert(record.data, Schedule)
-        ids, node = protocol.network.ids, protocol.network.index[agent]
-        if schedule.slot // protocol.settings.control_slots > self._doubtful_until:
-            if not is_elected(node, protocol.rivals[node], schedule.slot, protocol.world.seed):
-                self.fail("election", f"{agent} sent in control slot {schedule.slot}, which it did not win")
-            if far := [other for other in record.to or ids if agent not in protocol.heard[other]]:
-                self.fail("election", f"{agent} sent a scheduling packet to {far[0]}, beyond its range")
-        now = schedule.slot // protocol.settings.control_slots * protocol.settings.data_slots
-        past = now - _FRAMES_KEPT * protocol.settings.data_slots
-        for grant in schedule.packet.grants:
-            link = (ids[grant.sender], agent)
-            self._granted[link] = {slot for slot in self._granted.get(link, ()) if slot >= past}
-            self._granted[link].update(grant.slots)
-        for grant in schedule.packet.confirmations:
-            self.counts["handshakes"] += 1
-            receiver = ids[grant.receiver]
-            if (
-                not self._granted.get((agent, receiver), set()).issuperset(grant.slots)
-                and not self.records_lost
-            ):
-                self.fail("reserved", f"{agent} confirmed slots that {receiver} did not grant")
-            self.books[agent].confirmed.update(dict.fromkeys(grant.slots, receiver))
+        air.carriers[agent] = carrier
+        if earlier is None or earlier.range2 != carrier.range2:
+            air.redraw()
+            self._judge_carrier_range(agent, carrier)
+            if earlier or not self._calm:
+                self._doubt()
+        if earlier and earlier.next != carrier.next:
+            self._judge_act(agent, earlier.next, carrier)
 
-    def on_air(self, agent: str, emission: dict[str, Any] | None) -> None:
-        if emission is None:
-            self.counts["lost"] += self.books[agent].queue
-            self.books[agent] = Books()
-        elif "data" in emission and (subframe := msgspec.convert(emission, Carrier).data):
-            self._frame = max(self._frame, subframe.frame)
-            self._balance(agent, subframe, self._take_in(agent, subframe))
-            self._send_out(agent, subframe)
-
-    def _take_in(self, agent: str, subframe: Subframe) -> int:
-        """How many packets the station took for forwarding in the frame before."""
-        size, heard = self.protocol.settings.data_slots, self.protocol.heard[agent]
-        certain = subframe.frame > self._doubtful_until and self.books[agent].frame == subframe.frame - 1
-        start, taken = (subframe.frame - 1) * size, 0
-        for slot in sorted({*range(start, start + size), *subframe.acks}):
-            senders = [other for other in (agent, *heard) if slot in self._on_air[other]]
-            callers = [other for other in senders if self._on_air[other][slot].receiver == agent]
-            if certain and (slot in subframe.acks) != (len(senders) == len(callers) == 1):
-                did = "took a packet" if slot in subframe.acks else "missed its packet"
-                self.fail("reception", f"{agent} {did} in data slot {slot}, with these sending: {senders}")
-            if slot not in subframe.acks:
-                self.counts["collisions"] += len(callers) * (len(senders) > 1)
-            elif callers:
-                taken += self._accept(agent, callers[0], self._on_air[callers[0]][slot])
-        return taken
-
-    def _accept(self, agent: str, sender: str, burst: Burst) -> bool:
-        if burst.slot in self.books[sender].sent:
-            self.books[sender].acknowledged.add(burst.slot)
-        else:
-            self.counts["lost"] -= 1  # it got out before its sender crashed
-        if self._ends[burst.packet.flow] != agent:
-            return True
-        self._delivered[burst.packet.flow] += 1
-        self.counts["delay"] += burst.slot - burst.packet.born
-        return False
-
-    def _balance(self, agent: str, subframe: Subframe, taken: int) -> None:
-        books, settings = self.books[agent], self.protocol.settings
-        due = books.held + subframe.arrived + taken - subframe.dropped - len(subframe.released)
-        certain = subframe.frame > self._doubtful_until
-        if subframe.held != due and certain:
-            self.fail(
-                "conserved", f"{agent} holds {subframe.held} packets in frame {subframe.frame}, not {due}"
+    def _judge_carrier_range(self, agent: str, carrier: Carrier) -> None:
+        whole, node = self.layout.whole, self.layout.network.index[agent]
+        least, most = (self.beacons[agent].range2,) * 2 if self._calm else (0, whole.max_power[node])
+        self.applied("ranges")
+        if not least <= carrier.range2 <= most:
+            detail = (
+                f"{agent} carries traffic at the range {math.sqrt(carrier.range2):g}, which no game gave it"
             )
-        if not books.acknowledged.issuperset(subframe.released) and certain:
-            self.fail("conserved", f"{agent} gave up a packet that nobody took, in frame {subframe.frame}")
-        books.acknowledged.difference_update(subframe.released)
-        unheard = {slot for slot in books.acknowledged if slot < (subframe.frame - 1) * settings.data_slots}
-        if unheard and certain:
-            self.fail("conserved", f"{agent} kept a packet that was taken in data slot {min(unheard)}")
-        books.acknowledged -= unheard
-        books.held, books.frame = subframe.held, subframe.frame
-        self.counts.update(offered=subframe.arrived, dropped=subframe.dropped, duplicated=len(unheard))
-        self.counts["longest_queue"] = max(self.counts["longest_queue"], books.held)
-        third, last = max(settings.frames // 3, 1), settings.frames
-        if 0 <= (part := (last - subframe.frame) // third) < 2:
-            self._backlog[part] += books.held
+            self.fail("ranges", detail, [agent])
 
-    def _send_out(self, agent: str, subframe: Subframe) -> None:
-        books, size = self.books[agent], self.protocol.settings.data_slots
-        for burst in subframe.bursts:
-            if books.confirmed.get(burst.slot) != burst.receiver:
-                self.fail(
-                    "reserved", f"{agent} sent to {burst.receiver} in data slot {burst.slot}, unreserved"
-                )
-        self.counts["transmissions"] += len(subframe.bursts)
-        past, bursts = (
-            (subframe.frame - _FRAMES_KEPT) * size,
-            {burst.slot: burst for burst in subframe.bursts},
-        )
-        recent = {slot: burst for slot, burst in self._on_air[agent].items() if slot >= past}
-        self._on_air[agent] = recent | bursts
-        books.sent = {slot: burst for slot, burst in books.sent.items() if slot >= past} | bursts
-        books.confirmed = {slot: receiver for slot, receiver in books.confirmed.items() if slot >= past}
+    def _judge_act(self, agent: str, tick: int, carrier: Carrier) -> None:
+        air, slots = self.air, self.air.framing.control_slots
+        frame, place = divmod(tick, slots + 1)
+        if carrier.next >= 0 and air.is_certain(max(frame, 0)):
+            self._judge_next(agent, tick, carrier.next)
+        if tick < 0:
+            return
+        if carrier.data:
+            self._on_subframe(agent, carrier.data)
+        if place < slots:
+            slot = frame * slots + place
+            said, to = self._said.pop(agent, None), self._listeners.pop(agent, set())
+            if said and air.is_certain(frame):
+                self._judge_listeners(agent, said, carrier, to)
+            self.handshakes.judge(agent, said or Schedule(slot))
+            if air.is_certain(frame):
+                booked = Counter(self.handshakes.calendars[agent].confirmed.values())
+                self.packets.books[agent].requests.append((said or Schedule(slot), booked))
+
+    def _judge_listeners(self, agent: str, said: Schedule, carrier: Carrier, listeners: set[str]) -> None:
+        covered = set(self.air.covered(agent, carrier.range2))
+        if said.slot != carrier.spoke or not self.air.wins(agent, said.slot):
+            self.fail("election", f"{agent} sent in control slot {said.slot}, which it did not win", [agent])
+        elif far := sorted(listeners - covered):
+            self.fail("election", f"{agent} sent a scheduling packet to {far[0]}, beyond its range", [agent])
+        elif near := sorted(covered - listeners):
+            self.fail("election", f"{agent} kept a scheduling packet from {near[0]}", [agent])
+
+    def _judge_next(self, agent: str, tick: int, announced: int) -> None:
+        """Its next act is the next control slot that it wins, or else the data subframe."""
+        framing, due = self.air.framing, max(tick + 1, 0)
+        while True:
+            frame, place = divmod(due, framing.control_slots + 1)
+            slot = frame * framing.control_slots + place
+            if place == framing.control_slots or (frame < framing.frames and self.air.wins(agent, slot)):
+                break
+            due += 1
+        self.applied("election")
+        if announced < due:
+            self.fail(
+                "election", f"{agent} claims a control slot of frame {frame} that it did not win", [agent]
+            )
+        elif announced > due:
+            self.fail("election", f"{agent} passes over a slot of frame {frame} that is its own", [agent])
+
+    def _on_subframe(self, agent: str, subframe: Subframe) -> None:
+        frames, enqueued = self.air.framing.frames, self.counts["enqueued"]
+        self.packets.judge(agent, subframe, self.handshakes.calendars[agent].confirmed)
+        self.air.add(agent, subframe)
+        if subframe.frame + self._patience(agent) <= frames:
+            self.counts["overdue"] += self.counts["enqueued"] - enqueued
+        if 0 <= (part := (frames - subframe.frame) // max(frames // 3, 1)) < 2:
+            self._backlog[part] += subframe.held
+
+    def _patience(self, station: str) -> float:
+        """Frames that are ample for a few handshakes."""
+        return _WINS_TO_WAIT * (1 + (len(self.air.rivals(station)) + 1) / self.air.framing.control_slots)
 
     @property
     def _slots(self) -> int:
-        return max(self._frame, 1) * self.protocol.settings.data_slots
+        return max(self.air.frame, 1) * self.air.framing.data_slots
 
     def value(self) -> float:
-        return self._delivered.total() / self._slots
+        return self.packets.delivered.total() / self._slots
+
+    def _least_frame(self) -> int:
+        return min((self.packets.books[node].frame for node in self.air.carriers), default=0)
+
+    def completion(self) -> float:
+        return max(self._least_frame(), 0) / self.air.framing.frames
 
     def scene(self) -> Scene:
-        protocol, size = self.protocol, self.protocol.settings.data_slots
-        ids, whole = protocol.network.ids, protocol.layout.whole
-        longest = max(1, *(books.queue for books in self.books.values()))
-        glyphs = {node: Glyph("idle", size=0.0) for node in ids}
-        for node in whole.radios:
-            queue = self.books[ids[node]].queue
-            group = "packets queued" if queue else "queues empty"
-            glyphs[ids[node]] = Glyph(group, queue / longest, round(math.sqrt(protocol.ranges2[node]), 6))
-        frame = min(
-            (self.books[ids[node]].frame for node in whole.radios if ids[node] not in self.down), default=0
+        if not self.air.carriers:
+            return super().scene()
+        queued = {node: books.queue for node, books in self.packets.books.items()}
+        return traffic_scene(
+            self.layout, self.air, queued, min(self._least_frame(), self.air.framing.frames - 1)
         )
-        start, used, bars = min(frame, protocol.settings.frames - 1) * size, Counter[tuple[str, str]](), []
-        for sender in [ids[node] for node in whole.radios][:_ROWS_DRAWN]:
-            for slot, burst in self._on_air[sender].items():
-                if start <= slot < start + size:
-                    used[sender, burst.receiver] += 1
-                    others = {burst.receiver, *protocol.heard[burst.receiver]} - {sender}
-                    clash = any(slot in self._on_air[other] for other in others)
-                    bars.append(Bar(sender, slot - start, 1, "collision" if clash else "data"))
-        links = [(ids[sender], ids[receiver]) for sender, receiver in whole.degrees]
-        lines = [
-            Line(*link, "data" if used[link] else "link", used[link] / size, arrow=True) for link in links
-        ]
-        unit = "metres" if protocol.network.geographic else "the network's units"
-        caption = (
-            f"Ring: range, in {unit}. Size: packets queued, up to {longest}. Width: slots used of {size}."
-        )
-        return Scene(glyphs, lines, caption, bars, "data slot of the frame")
 
     def conclude(self) -> Outcome:
-        protocol, counts, delivered = self.protocol, self.counts, self._delivered.total()
-        settings, ids = protocol.settings, protocol.network.ids
-        for node in (ids[node] for node in protocol.layout.whole.radios):
-            if node not in self.down and self.books[node].frame != settings.frames:
-                self.fail("frames", f"{node} stopped in frame {self.books[node].frame} of {settings.frames}")
-        third = max(settings.frames // 3, 1)
-        late, middle = (total / third for total in self._backlog)
-        growth, offered = (late - middle) / (third * settings.data_slots), counts["offered"] / self._slots
-        # A bounded backlog wanders too, by about its square root.
-        growing = growth > _GROWTH_TOLERATED * offered and late - middle > 3 * math.sqrt(middle)
-        judged = self._frame == settings.frames >= _FEWEST_FRAMES_TO_JUDGE
-        stable = not (growing or counts["dropped"]) if judged else None
-        allocation = {
-            node: {"queue": books.queue} for node, books in self.books.items() if node not in self.down
-        }
-        tallies = ("offered", "dropped", "lost", "duplicated", "transmissions", "collisions", "handshakes")
-        metrics = {
-            "bound": math.fsum(protocol.bounds.values()),
-            "offered_rate": offered,
-            "delay_slots": counts["delay"] / delivered if delivered else None,
-            "queue_growth": growth if judged else None,
+        game = super().conclude()
+        self._judge_frames()
+        self._judge_losses()
+        self._judge_theorem()
+        counts, delivered, books = self.counts, self.packets.delivered, self.packets.books
+        growth, stable = self._growth()
+        carriers = self.air.carriers
+        metrics: dict[str, Any] = {
+            "bound": math.fsum(self._bounds.values()),
+            "offered_rate": counts["offered"] / self._slots,
+            "delay_slots": counts["delay"] / delivered.total() if delivered else None,
+            "queue_growth": growth,
             "stable": stable,
-            "delivered": delivered,
-            "queued": sum(books.queue for books in self.books.values()),
-            **{name: counts[name] for name in (*tallies, "failed_handshakes", "longest_queue")},
-            "flow_rates": {flow: self._delivered[flow] / self._slots for flow in self._ends},
+            "delivered": delivered.total(),
+            "queued": sum(own.queue for own in books.values()),
+            **{name: counts[name] for name in (*_TALLIES, "failed_handshakes", "longest_queue")},
+            "flow_rates": {flow: delivered[flow] / self._slots for flow in self.layout.paths},
+            **{name: game.metrics[name] for name in _OF_THE_GAME},
+            "ranges": {node: math.sqrt(carriers[node].range2) for node in books if node in carriers},
         }
-        outcome = Outcome(allocation, metrics)
+        allocation = {node: {"queue": own.queue} for node, own in books.items() if node not in self.down}
+        outcome = Outcome(allocation, metrics, warnings=game.warnings)
         if counts["dropped"]:
             outcome.warnings.append(f"full queues dropped {counts['dropped']:,} packets")
         elif stable is False:
             outcome.warnings.append(f"the queues are still growing, by {growth:.3g} packets a data slot")
         return outcome
+
+    def _growth(self) -> tuple[float | None, bool | None]:
+        """The backlog's rise in packets a data slot, and whether the queues are stable, if the run can tell."""
+        framing = self.air.framing
+        if not self.air.frame == framing.frames >= _FEWEST_FRAMES_TO_JUDGE:
+            return None, None
+        third = framing.frames // 3
+        late, middle = (total / third for total in self._backlog)
+        growth, offered = (late - middle) / (third * framing.data_slots), self.counts["offered"] / self._slots
+        # A bounded backlog wanders too, by about its square root.
+        growing = growth > _GROWTH_TOLERATED * offered and late - middle > 3 * math.sqrt(middle)
+        return growth, not (growing or self.counts["dropped"])
+
+    def _judge_frames(self) -> None:
+        frames, books, paths = self.air.framing.frames, self.packets.books, self.layout.paths
+        flows = self.due_flows()
+        for node in sorted({*self.air.carriers, *(node for flow in flows for node in paths[flow])}):
+            self.applied("frames")
+            if books[node].frame != frames:
+                self.fail("frames", f"{node} stopped in frame {books[node].frame} of {frames}", [node])
+        for flow in flows if self._calm else ():
+            if flow not in books[paths[flow][0]].rates:
+                self.fail("offered", f"{paths[flow][0]} never let {flow} in", [paths[flow][0]])
+
+    def _judge_losses(self) -> None:
+        counts = self.counts
+        if counts["copies"] and not self.disturbances:
+            self.applied("losses")
+            claimed = counts["missed"] + counts["unanswered"]
+            if claimed - counts["hits"] > _FEWEST_TO_JUDGE + counts["copies"] / 2:
+                self.fail("losses", f"stations say that they missed {claimed} packets, of {counts['copies']}")
+
+    def _judge_theorem(self) -> None:
+        """Eq. (10) ignores that neighbours share slots, so it is held to its word only where they have room."""
+        counts, load = self.counts, self.protocol.settings.load
+        if load > 1 or not self._calm or counts["missed"] or counts["overdue"] < _FEWEST_TO_JUDGE:
+            return
+        sending: dict[str, float] = defaultdict(float)
+        for flow, bound in self._bounds.items():
+            for sender, _ in pairwise(self.layout.paths[flow]):
+                sending[sender] += load * bound
+        around = (
+            sum(sending[other] for other in (node, *self.air.rivals(node))) for node in self.air.carriers
+        )
+        if max(around) <= _BUSIEST_SHARE:
+            self.applied("theorem")
+            if 2 * counts["hops"] < counts["overdue"]:
+                detail = f"links carried {counts['hops']} packets, where {counts['overdue']} had ample time"
+                self.fail("theorem", detail)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-from meshswarm.solvers.range_control.radio import Path
+from meshswarm.solvers.range_control.rules.radio import Path
 
 Levels = Mapping[int, int]
 """The contention level c_j of each receiving node j."""
@@ -72,8 +72,3 @@ def linear_cost(paths: Iterable[Path], levels: Levels) -> Fraction:
     It only approximates the rate: a path with levels (1, 2, 2) costs more than one with (2, 2, 2).
     """
     return sum((flow_cost(path, levels) for path in paths), Fraction(0))
-
-
-def bottleneck_cost(paths: Iterable[Path], levels: Levels) -> int:
-    """c_NTC of eq. (14): the sum of the flows' bottleneck levels. A lower sum need not be a higher rate."""
-    return sum(levels[bottleneck(path, levels)] for path in paths)

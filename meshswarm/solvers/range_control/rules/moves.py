@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from meshswarm.solvers.range_control.contention import (
+from meshswarm.solvers.range_control.rules.contention import (
     Levels,
     Link,
     bottleneck,
@@ -16,7 +16,7 @@ from meshswarm.solvers.range_control.contention import (
     linear_cost,
     total_rate,
 )
-from meshswarm.solvers.range_control.radio import Path, Radio
+from meshswarm.solvers.range_control.rules.radio import Path, Radio
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,9 @@ def rich_move(knowledge: Knowledge) -> Move | None:
     radios = (knowledge.radios[node] for node in sorted(knowledge.radios))
     trials = ((radio, range2) for radio in radios for range2 in radio.levels2())
     return _best_move(trials, _distinct(knowledge.links), knowledge.paths, total_rate)
+
+
+RULES: dict[str, Rule] = {"ntc": ntc_move, "rich": rich_move, "none": lambda knowledge: None}
 
 
 def level_changes(radio: Radio, range2: float, links: Iterable[Link]) -> dict[int, int]:

@@ -9,7 +9,7 @@ The paper asks only that no two elected nodes be within two hops. The choices ma
   message to know that it has won, and wins one slot in (rivals + 1) on average.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 from itertools import count
 
@@ -32,15 +32,6 @@ def ticket(node: int, control_slot: int, seed: int) -> int:
     The standard mixes the node's id with the time. Here the time is first mixed with the seed.
     """
     return smear(node ^ smear(control_slot ^ smear(seed)))
-
-
-def two_hop_rivals(node: int, neighbours: Mapping[int, Iterable[int]]) -> tuple[int, ...]:
-    """The other nodes within two hops. `neighbours` is needed for `node` and for its neighbours only.
-
-    A node's neighbours are those that it hears and those that hear it, at the ranges in use.
-    """
-    near = {other for neighbour in neighbours[node] for other in (neighbour, *neighbours[neighbour])}
-    return tuple(sorted(near - {node}))
 
 
 def is_elected(node: int, rivals: Iterable[int], control_slot: int, seed: int) -> bool:
