@@ -9,6 +9,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from meshswarm.coordinator.scenario.document import Document
+from meshswarm.coordinator.scenario.keys import Scenario
 from meshswarm.network.limits import MAX_FILE_BYTES, MAX_NODES
 from meshswarm.network.spec import NetworkSpec, build_network
 
@@ -60,6 +62,14 @@ def graphml(nodes: Nodes) -> str:
     )
 
 
+def kml(nodes: Nodes) -> str:
+    body = "".join(
+        f"<Placemark><name>{name}</name><Point><coordinates>{lon},{lat}</coordinates></Point></Placemark>"
+        for name, lat, lon in nodes
+    )
+    return f"<kml><Document>{body}</Document></kml>"
+
+
 PAST_A_LIMIT: dict[str, Callable[[], str]] = {
     "size": lambda: " " * (MAX_FILE_BYTES + 1),
     "JSON values": lambda: "[" + "{}," * 20_000_000,
@@ -79,13 +89,37 @@ def seconds_to_build(path: Path, repeats: int) -> float:
     return (time.process_time() - start) / repeats
 
 
+def seconds_to_load(path: Path) -> float:
+    """The least processor time, of three tries, from a scenario file to its network."""
+    times = []
+    for _ in range(3):
+        start = time.process_time()
+        document = Document.read(path)
+        build_network(document.validate(Scenario, document.data).network, folder=path.parent, seed=0)
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def compare_inline_nodes(folder: Path, rng: random.Random) -> None:
+    nodes = [(f"n{i}", round(rng.uniform(0, 5000), 2), round(rng.uniform(0, 5000), 2)) for i in range(20_000)]
+    (folder / "nodes.csv").write_text("id,x,y\n" + "".join(f"{name},{x},{y}\n" for name, x, y in nodes))
+    listed = "".join(f"  - {{id: {name}, x: {x}, y: {y}}}\n" for name, x, y in nodes)
+    seconds = []
+    for network in ("  file: nodes.csv\n", f"  nodes:\n{listed}"):
+        (folder / "scenario.yaml").write_text(f"protocol: {{name: ntmg}}\nnetwork:\n{network}")
+        seconds.append(seconds_to_load(folder / "scenario.yaml"))
+    as_table, inline = seconds
+    print(f"20,000 nodes: {inline:.2f} s inline, {as_table:.2f} s as CSV, ratio {inline / as_table:.1f}\n")
+
+
 def main() -> None:
     rng = random.Random(1)
     nodes = [(f"n{i}", round(51 + rng.random(), 6), round(12 + rng.random(), 6)) for i in range(100_000)]
     with tempfile.TemporaryDirectory() as folder:
+        compare_inline_nodes(Path(folder), rng)
         path = Path(folder, "network")
         print(f"{'format':<12}{'10,000':>9}{'100,000':>9}{'ratio':>7}")
-        for write in (table, meshviewer, geojson, graphml):
+        for write in (table, meshviewer, geojson, graphml, kml):
             path.write_text(write(nodes[:10_000]))
             seconds_to_build(path, 1)  # Pays for the imports.
             small = seconds_to_build(path, 10)

@@ -101,6 +101,8 @@ def _workbook(features: Features) -> bytes:
     for title, rows in tables.items():
         sheet = book.create_sheet(title)
         for row in rows:
+            if row[1:] and all(value is None for value in row[1:]):
+                row[1] = "unknown"  # An id alone in its row would be read as a remark.
             for column, value in enumerate(row):
                 if isinstance(value, str):
                     row[column] = cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", value))

@@ -78,6 +78,11 @@ def decode(data: bytes, *, file: str, encoding: str | None = None, warn: Warn | 
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def as_printed(text: str) -> str:
+    """A program's output without what copying it from a terminal or a page adds: colours and hard spaces."""
+    return re.sub(r"\x1b\[[\d;]*[mK]", "", text).replace("\xa0", " ").replace("\u202f", " ")
+
+
 def _unmarked_utf16(data: bytes) -> str | None:
     start = data[:2000]
     even, odd = start[::2].count(0), start[1::2].count(0)

@@ -113,9 +113,10 @@ def test_new_york_is_not_put_in_antarctica(read):
     assert positions(survey)[0] == (-73.95, 40.7)
 
 
-def test_a_system_in_the_names_of_columns_decides_over_their_x_and_y(read):
+@pytest.mark.parametrize("grid", ["430000,4583000", '"430,000","4,583,000"', "430.000,4.583.000"])
+def test_a_system_in_the_names_of_columns_decides_over_their_x_and_y(read, grid):
     header = "name,geo_epgs_25831_x,geo_epgs_25831_y,geo_epgs_4326_x,geo_epgs_4326_y\n"
-    survey = read(header + "A,430000,4583000,41.3955,2.1627\nB,430100,4583050,41.3960,2.1639")
+    survey = read(header + f"A,{grid},41.3955,2.1627\nB,430100,4583050,41.3960,2.1639")
     assert survey.sites[0].position == pytest.approx((2.1627, 41.3955), abs=1e-4)
 
 

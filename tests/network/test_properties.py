@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from meshswarm.errors import InputError
 from meshswarm.network.export import write_survey
 from meshswarm.network.survey import Site, Survey
+from tests.network import test_link_quality, test_maps
 
 seeded = settings(derandomize=True, deadline=None, max_examples=150)
 
@@ -130,6 +131,8 @@ VALUES = st.recursive(
     LEAVES, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(KEYS, inner, max_size=4)
 )
 SAMPLES = [
+    *(test_maps.KML, test_maps.CNML, test_link_quality.TXTINFO, test_link_quality.VIS_DOT),
+    "place;channel;power;max_range\n50.0001,10.0002;6;20 dBm;1 km\n50.0011,10.0022;1;17;90\n",
     'Title\nid,lat,lon,dofs\n007,51.25,12.5,2\nb,"51,5",12.75,\n',
     "id x y\n1 2 3\n2 4.5 6\n",
     'graph [ node [ id 1 label "a" x 1 y 2 ] node [ id 2 x 3 y 4 ] edge [ source 1 target 2 ] ]',

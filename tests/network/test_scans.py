@@ -84,6 +84,11 @@ def test_file_name_can_say_whose_dump_it_is(tmp_path):
     assert "the dump of 'yard' states no transmit power" in result.warnings
 
 
+def test_dump_copied_from_a_terminal_or_a_page_is_the_same(tmp_path):
+    hall = iw(HALL, HEARD_IN_HALL).replace(" ", "\xa0").replace("signal", "\x1b[1;31msignal\x1b[0m")
+    assert built(tmp_path, {"hall": hall, "yard": iw(YARD, HEARD_IN_YARD)}).network.levels == LEVELS
+
+
 def test_failed_scan_is_remarked(tmp_path):
     files = {"hall": iw(HALL, []) + "command failed: Resource busy (-16)\n", "yard": iw(YARD, HEARD_IN_YARD)}
     assert "'hall' heard nothing" in "\n".join(built(tmp_path, files).warnings)
@@ -112,6 +117,7 @@ def test_unusable_scans_are_refused_with_the_cause(tmp_path, files, scans, messa
         "sender,listener,dbm\na,b,-60\nb,a,-65\ncafe,a,-80\n",
         "AP;Neighbor;RSSI (dBm)\nb;a;-59,5\nb;a;-60,5\na;b;-65\n\na;cafe;\u221280 dBm\n",
         "listener,a,b,cafe\na,,-65,-80\nb,-60,0,-\n",
+        "LISTENER,A,B,cafe,remarks\na,,-65,-80,new\nb,-60,,,\nTotal,-60,-65,-80,\n",
         "sender,a,b\na,,-60\nb,-65,\ncafe,-80,\n",
     ],
 )

@@ -67,9 +67,9 @@ def find_by_value(names: Sequence[str], sample: Callable[[int], list[str]]) -> F
     ]
     if found := _by_hints(names, numeric):
         return found
-    for column, texts in enumerate(cells):
-        if _mostly(texts, pair_in) and (found := of_pairs(names[column], column, texts, named=False)):
-            return found
+    paired = (column for column, texts in enumerate(cells) if _mostly(texts, pair_in))
+    if readings := list(filter(None, (of_pairs(names[one], one, cells[one], named=False) for one in paired))):
+        return max(readings, key=lambda one: (one.degrees, one.latitude_first is None))
     precise = [column for column in numeric if _mostly(cells[column], _is_precise)]
     for one, other in combinations(precise[:6], 2):
         pairs = zip(map(number, sample(one)), map(number, sample(other)), strict=True)

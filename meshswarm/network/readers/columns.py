@@ -153,7 +153,11 @@ def find_link_ends(names: Sequence[str]) -> tuple[int, int] | None:
 def likely_ids(names: Sequence[str]) -> list[int]:
     """Columns that may hold the id, the likeliest first."""
     by_ending = [column for column, name in enumerate(names) if words(name)[-1:] in (["id"], ["name"])]
-    return [*find(names, *_LIKELY_IDS), *by_ending, *find(names, "fid", "mac", "bssid", "site", "station")]
+    return [
+        *find(names, *_LIKELY_IDS),
+        *by_ending,
+        *find(names, "fid", "mac", "bssid", "site", "station", "nodecode"),
+    ]
 
 
 @lru_cache(maxsize=4096)

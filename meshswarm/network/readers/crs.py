@@ -11,7 +11,7 @@ Transform = Callable[[float, float], Point]
 
 _IN_DEGREES = re.compile(r"CRS:?8[34]h?$|^WGS[ _]?(19)?84$|^GEOGCS\[.GCS_WGS_1984", re.IGNORECASE)
 # The first code of a compound system is the horizontal one.
-_CODE = re.compile(r"(?:^|(?:EPSG|ESRI).{0,20}?(?<![\d.]))(\d{4,6})(?![\d.])", re.IGNORECASE)
+_CODE = re.compile(r"(?:^|(?:EPSG|ESRI).{0,20}?(?<![\d.]))(\d{4,6})(?:\.0)?(?![\d.])", re.IGNORECASE)
 _WEB_MERCATOR = {"900913": "3857", "102100": "3857", "102113": "3857"}
 
 

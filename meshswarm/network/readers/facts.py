@@ -1,7 +1,7 @@
 """What a record says of its node besides an id and a position: name, role, state, range, channel and power."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -24,7 +24,7 @@ _MOST_DBM = 36
 
 def read_facts(records: Records, unit: str, notes: list[str], *, decimal_comma: bool) -> dict[str, list[Any]]:
     """For each field of `Site` that the records fill, a value for each row. `unit` is that of the positions."""
-    facts = {
+    facts: dict[str, list[Any]] = {
         "name": _names(records),
         "max_range": _setting(records, "maxrange", METRES.get(unit, 1.0), decimal_comma),
         "dofs": _setting(records, "dofs", None, decimal_comma),
@@ -70,7 +70,7 @@ def _marked(
 ) -> list[bool | None]:
     """True where a field in `yes` is true, one in `no` is false, or one in `said` has one of its words."""
     has_word = cache(lambda text: not said[1].isdisjoint(vocabulary.words_of(text)))
-    tests = [
+    tests: list[tuple[Sequence[str], Callable[[str], bool]]] = [
         (yes, lambda text: vocabulary.truth(text) is True),
         (no, lambda text: vocabulary.truth(text) is False),
         (said[0], has_word),

@@ -10,6 +10,7 @@ from meshswarm.network.readers import columns
 from meshswarm.network.readers.facts import read_facts
 from meshswarm.network.readers.listing import MAC, Listing, Records, check_counts, clean_id
 from meshswarm.network.readers.quantities import note_unread, read_quantities
+from meshswarm.network.readers.table import is_total
 from meshswarm.network.survey import Pair, Site, Source, Survey
 
 _COLUMNS = "Call the columns sender, listener and dbm."
@@ -32,6 +33,9 @@ def read_levels(listing: Listing) -> Survey:
     ends = columns.find_link_ends(records.names)
     if not records.count:
         raise InputError("the file does not say who hears whom", hint=_COLUMNS)
+    if isinstance(last := records.rows[-1], list) and is_total(last):
+        notes.append(f"left out {records.place(records.count - 1)}, which is a row of totals")
+        records = records.only(range(records.count - 1))
     entries = _matrix(records, notes) if ends is None else _rows(records, ends, notes)
     heard: defaultdict[Pair, list[float]] = defaultdict(list)
     for sender, listener, dbm in entries:
@@ -41,7 +45,7 @@ def read_levels(listing: Listing) -> Survey:
         raise InputError("no row has a level in dBm, which is a negative number such as -67")
     levels = {pair: median(values) for pair, values in heard.items()}
     listeners = dict.fromkeys(listener for _, listener, _ in entries if listener)
-    ids = list(listeners | dict.fromkeys(sender for sender, _, _ in entries if sender))
+    ids = list(listeners | dict.fromkeys(sender for sender, _ in levels))
     check_counts(len(ids), len(levels))
     if max(map(len, ids)) > MAX_ID_LENGTH:
         raise InputError(f"an id is longer than the limit of {MAX_ID_LENGTH} characters")
@@ -49,14 +53,14 @@ def read_levels(listing: Listing) -> Survey:
     facts = read_facts(records, "m", notes, decimal_comma=listing.decimal_comma) if ends else {}
     for field, values in facts.items():
         for (sender, _, _), value in zip(reversed(entries), reversed(values), strict=True):
-            if sender and value is not None:
+            if sender in sites and value is not None:
                 sites[sender] = sites[sender]._replace(**{field: value})
     both_ways = any(pair[::-1] in levels for pair in levels)
     silent = [name for name in ids if name not in listeners and (both_ways or MAC.fullmatch(name))]
     if silent and not columns.find(records.names, "foreign"):
         sites |= {name: sites[name]._replace(foreign=True) for name in silent}
         notes.append(
-            f"took {counted(len(silent), 'sender')} that never listen to be foreign: "
+            f"took {counted(len(silent), 'sender')} listed as no listener to be foreign: "
             f"{listed(map(quoted, silent))}; a column `foreign` can say otherwise"
         )
     mirrored = {(b, a): dbm for (a, b), dbm in levels.items() if not sites[a].foreign and not both_ways}
@@ -99,9 +103,13 @@ def _matrix(records: Records, notes: list[str]) -> list[tuple[str, str, float | 
             "each row was taken to be what one listener hears; write sender in the corner if it is not"
         )
     rows = [clean_id(text) for text in records.column(0)]
+    as_in_rows = {row.casefold(): row for row in rows} | {row: row for row in rows}
+    top = [
+        as_in_rows.get(name) or as_in_rows.get(name.casefold(), name) for name in map(clean_id, records.names)
+    ]
     return [
         (row, name, dbm) if rows_send else (name, row, dbm)
-        for column, name in enumerate(map(clean_id, records.names))
+        for column, name in enumerate(top)
         if column and name
         for row, dbm in zip(rows, _dbm(records, column, notes), strict=True)
     ]

@@ -27,6 +27,7 @@ _CONTAINERS = frozenset(
         "graphics",
         "center",
         "flags",
+        "status",
     ]
 )
 _ALIASES = ("local_addresses", "macs", "aliases")

@@ -64,22 +64,26 @@ def read_positions(listing: Listing, reading: Reading, notes: list[str]) -> Posi
     points = _parsed(texts, records, notes)
     missing = columns.missing_value_of(names[0]) if reading.missing is None else reading.missing
     unit = reading.unit or listing.unit or unit_in_cells or _unit_in_names(names)
-    if found.crs and reading.unit is None and (transform := to_degrees(found.crs)):
-        points = [point and transform(*point) for point in _without(points, missing)]
-        said = f"EPSG:{found.crs}: x {quoted(names[0])}, y {quoted(names[1])}"
-        return Positions(_checked_degrees(points, records, names, notes), "degrees", axes, said, comma)
     points = _without(points, missing)
     known = [point for point in points if point]
-    if unit == "degrees" or (unit is None and (reading.order or found.degrees or resembles_degrees(known))):
+    transform = to_degrees(found.crs) if reading.unit is None else None
+    in_degrees = unit == "degrees" if unit else reading.order or found.degrees or resembles_degrees(known)
+    if in_degrees and not transform:
         if known and _latitude_first(listing, reading, found, known, names, notes, stated=unit is not None):
             points, names = [point and (point[1], point[0]) for point in points], names[::-1]
         points = _checked_degrees(points, records, names, notes)
         said = f"longitude {quoted(names[0])}, latitude {quoted(names[1])}"
         said = f"degrees: {f'both in {quoted(names[0])}' if axes.x == axes.y else said}"
         return Positions(points, "degrees", axes, said, comma or "," in marks)
-    if "," in marks:
-        texts = settled(texts, lambda cell: records.place(cell // 2), decimal_comma=comma)
-        points = _without(_parsed(texts, records, []), missing)
+    if (
+        plain := settled(texts, lambda cell: records.place(cell // 2), decimal_comma=comma and "," in marks)
+    ) != texts:
+        points = _without(_parsed(plain, records, []), missing)
+    if transform:
+        points = _checked_degrees([point and transform(*point) for point in points], records, names, notes)
+        return Positions(
+            points, "degrees", axes, f"EPSG:{found.crs}: x {quoted(names[0])}, y {quoted(names[1])}", comma
+        )
     if unit is None and could_be_degrees(known):
         notes.append("the coordinates were taken as metres, but could be degrees; set `unit` to say which")
     points = _checked_plane(points, records, unit, notes)
@@ -177,7 +181,7 @@ def _latitude_first(
     """The order of coordinates in degrees. `stated` says that the file or an option gives the unit."""
     if reading.order is not None:
         return reading.order == "lat-lon"
-    x, y = (median_low(axis) for axis in zip(*points, strict=True))
+    x, y = median_low(point[0] for point in points), median_low(point[1] for point in points)
     if found.latitude_first is not None:
         if max(abs(x), abs(y)) > 90:
             return abs(y) > 90

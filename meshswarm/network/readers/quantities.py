@@ -42,7 +42,8 @@ def split_unit(text: str) -> tuple[str, str | None]:
 
 def settled(texts: list[str], place: Callable[[int], str], *, decimal_comma: bool) -> list[str]:
     """The texts without thousands marks. 1,234 is refused unless the file shows what its comma means."""
-    if both := re.search(r"\d(?:(,)\d{3}\.|(\.)\d{3},)\d", "\n".join(texts)):
+    # One value with two marks, such as 1,234.5 or 1,234,567, shows what the mark in 2,000 is.
+    if both := re.search(r"\d(?:(,)\d{3}(?:\.|,\d\d)|(\.)\d{3}(?:,|\.\d\d))\d", "\n".join(texts)):
         mark = both[1] or both[2]
         return [text.replace(mark, "") if could_be_thousands(text, mark) else text for text in texts]
     mark = "." if decimal_comma or shows_decimal_comma(texts) else ","

@@ -8,18 +8,19 @@ from meshswarm.network.reach import Point
 from meshswarm.network.readers import columns, vocabulary
 from meshswarm.network.readers.facts import ROLES
 from meshswarm.network.readers.listing import Records
+from meshswarm.network.readers.numbers import number
 
 _CELLS = ("wlancode", "bss", "cell", "associatedap", "servingap")
 
 
 def wifi_only(records: Records, notes: list[str]) -> Records:
     """A survey such as WiGLE's lists Bluetooth devices and mobile cells among the access points."""
-    for column in (
-        columns.find(records.names, "type") if columns.find(records.names, "mac", "bssid", "netid") else ()
-    ):
+    if not columns.find(records.names, "mac", "bssid", "netid"):
+        return records
+    for column in columns.find(records.names, "type"):
         kinds = [text.strip().casefold() for text in records.column(column)]
         others = Counter(kind for kind in kinds if kind in vocabulary.NOT_WIFI)
-        if others and "wifi" in kinds:
+        if 0 < others.total() < len(kinds) and any(columns.squashed(kind) == "wifi" for kind in set(kinds)):
             examples = listed(f"{count:,} {kind.upper()}" for kind, count in others.most_common())
             notes.append(
                 f"left out {counted(others.total(), 'entry')} of other radios than Wi-Fi: {examples}"
@@ -36,8 +37,9 @@ def read_clients(
     if not roles:
         return set(), {}
     # The Komondor simulator numbers its roles: 0 is an access point, and 1 a station.
-    words = vocabulary.STATION | ({"1"} if columns.find(records.names, "wlancode") else set())
-    stations = {row for row, text in enumerate(records.column(roles[0])) if text.strip().casefold() in words}
+    numbered = bool(columns.find(records.names, "wlancode"))
+    texts = enumerate(text.strip().casefold() for text in records.column(roles[0]))
+    stations = {row for row, text in texts if text in vocabulary.STATION or (numbered and number(text) == 1)}
     cell_of = [text.strip() for text in records.column(cells[0])] if cells else []
     serving = {cell: row for row, cell in reversed(list(enumerate(cell_of))) if cell and row not in stations}
     served = {row for row in stations if cell_of and cell_of[row] in serving}

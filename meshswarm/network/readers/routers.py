@@ -9,6 +9,7 @@ from meshswarm.network.limits import MAX_LINKS
 from meshswarm.network.readers import columns
 from meshswarm.network.readers.listing import MAC, Listing, Record, Records, check_counts, check_limit
 from meshswarm.network.readers.objects import as_text, members
+from meshswarm.network.text import as_printed
 
 _OLSR_TABLE = re.compile(r"^[ \t]*Table: *(\w+)\W*?$", re.MULTILINE | re.IGNORECASE)
 _OLSR_HEADER = re.compile(r"^\W?(Dest\. IP\W+Last hop IP|Local IP\W+Remote IP)", re.MULTILINE | re.IGNORECASE)
@@ -63,11 +64,11 @@ class _Mesh:
 
 def read_router_text(text: str) -> Listing | None:
     """`None` if the text is none of these."""
-    start = text[:200_000]
+    start = as_printed(text[:200_000])
     for pattern, reader in ((_OLSR_HEADER, _txtinfo), (_DOT_START, _dot), (_BATCTL_START, _originators)):
         if pattern.search(start):
             check_limit(text.count("\n"), 2 * MAX_LINKS, "lines")
-            return reader(text)
+            return reader(as_printed(text))
     return None
 
 
@@ -103,7 +104,7 @@ def _txtinfo(text: str) -> Listing:
     for body in (tables.get("topology", ""), tables.get("links", ""), untitled):
         if header := _OLSR_HEADER.search(body):
             names, _, rest = body[header.end() :].partition("\n")
-            measures = columns.words(names)
+            measures = [word for word in columns.words(names) if word in ("hyst", "lq", "nlq", "cost")]
             for row in _olsr_rows(rest):
                 if len(row) < 2 + len(measures):
                     cause = (
@@ -126,7 +127,10 @@ def _jsoninfo(top: dict[str, Any]) -> Listing:
         main = (members(entry.get("main")) or entry).get("ipaddress")
         mesh.router(main, (alias.get("ipaddress") for alias in _objects(entry.get("aliases"))))
     for route in _objects(top.get("hna")):
-        if f"{route.get('destination')}/{route.get('genmask')}" in _DEFAULT_ROUTES:
+        if (
+            f"{route.get('destination')}/{as_text(route.get('genmask')).removesuffix('.0')}"
+            in _DEFAULT_ROUTES
+        ):
             mesh.gateways.add(as_text(route.get("gateway")))
     for name, source, target in (
         ("topology", "lasthopip", "destinationip"),

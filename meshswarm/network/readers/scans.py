@@ -14,7 +14,7 @@ from meshswarm.network.readers.facts import milliwatts
 from meshswarm.network.readers.listing import check_counts, clean_id
 from meshswarm.network.readers.scan_dump import Bss, Dump, is_dump, read_dump
 from meshswarm.network.survey import Site, Source, Survey
-from meshswarm.network.text import decode, read_bytes
+from meshswarm.network.text import as_printed, decode, read_bytes
 
 _GATHER = (
     "Save the output of `iw dev wlan0 info; iw dev wlan0 scan` for each access point; see docs/networks.md."
@@ -79,7 +79,7 @@ def _dumps(path: Path, reading: Reading, notes: list[str]) -> list[Dump]:
     dumps: dict[str, Dump] = {}
     strays = []
     for file in files:
-        text = _text(file, reading)
+        text = as_printed(_text(file, reading))
         dump = read_dump(text, file.name)
         name = clean_id(dump.name)[:MAX_ID_LENGTH]
         if not dump.own and is_dump(text):

@@ -12,7 +12,7 @@ from meshswarm.network.readers import columns
 from meshswarm.network.readers.facts import read_facts
 from meshswarm.network.readers.listing import MAC, Listing, Records, clean_id
 from meshswarm.network.readers.positions import Positions
-from meshswarm.network.readers.quantities import read_quantities
+from meshswarm.network.readers.quantities import note_unread, read_quantities
 from meshswarm.network.readers.roles import read_clients
 from meshswarm.network.survey import Site
 
@@ -87,6 +87,8 @@ def read_sites(records: Records, ids: Sequence[str], positions: Positions, notes
     stations, clients = read_clients(records, points, notes)
     signal = _signal(records) if len(set(ids)) < len(ids) else None
     levels = [] if signal is None else read_quantities(records, signal, ("dBm",))
+    if signal is not None:
+        note_unread(records, signal, levels, "a level in dBm", notes)
 
     def merit(row: int) -> tuple[bool, float]:
         level = levels[row] if levels else None

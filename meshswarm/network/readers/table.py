@@ -56,7 +56,8 @@ def find_header(head: Sequence[Row], reading: Reading, *, of_links: bool) -> Hea
     if of_links:
         for start, row in enumerate(head[:10], 1):
             # A matrix has the same names along its top and down its side.
-            if len({below.cells[0] for below in head[start:]}.intersection(row.cells[1:]) - {""}) > 1:
+            side = {below.cells[0].casefold() for below in head[start:]} - {""}
+            if len(side.intersection(map(str.casefold, row.cells[1:]))) > 1:
                 return Header(2, start, row.cells, of_links=True)
         pairs = first is not None and len(head[first].cells) == 2
         return Header(0, first or 0, ["source", "target"], of_links=True) if pairs else None
@@ -106,7 +107,7 @@ def read_table(rows: Iterable[Row], header: Header, format: str, *, spaced: bool
             units = [cells[column] for column in header.axes]
             if not all(_RULE.fullmatch(unit) or columns.unit_of(unit) for unit in units):
                 notes.append(f"left out line {line}, which names no known unit: {listed(map(quoted, units))}")
-        if len(data) > 1 and _is_total(data[-1].cells):
+        if len(data) > 1 and is_total(data[-1].cells):
             notes.append(f"left out line {data.pop().line}, which is a row of totals")
     if skipped:
         notes.append(f"left out {counted(len(skipped), 'line')} of text among the rows: {_lines(skipped)}")
@@ -180,7 +181,9 @@ def _header_by_value(head: Sequence[Row]) -> Header | None:
 
 def _numbered_header(head: Sequence[Row], start: int, reading: Reading) -> Header | None:
     """A table that starts with its data: x and y, with an id before or a height after, or as options say."""
-    first = head[start].cells
+    first = list(head[start].cells)
+    if len(first) > 2 and all(row.cells[len(first) - 1 :] == [""] for row in head[start:]):
+        first.pop()  # Every row ends in a separator.
     names = [f"column {column + 1}" for column in range(len(first))]
     axes = _axes(names, reading)
     if axes is None and len(first) <= 3 and reading.x_column is None:
@@ -257,7 +260,7 @@ def _is_units(cells: Sequence[str], axes: columns.Axes) -> bool:
     ) and any(words)
 
 
-def _is_total(cells: Sequence[str]) -> bool:
+def is_total(cells: Sequence[str]) -> bool:
     return columns.squashed(next(cell for cell in cells if cell)) in _TOTALS
 
 
