@@ -154,7 +154,9 @@ def test_theorem_fails_when_stations_and_check_agree_to_grant_nothing(monkeypatc
 
 
 def test_reserved_fails_when_a_station_sends_without_a_grant(monkeypatch):
-    monkeypatch.setattr(Scheduler, "receiver_in", lambda self, slot: self._node == "1" and "2")
+    monkeypatch.setattr(
+        Scheduler, "receiver_in", lambda self, slot: "2" if self._node == "1" else self._sends.get(slot)
+    )
     assert "1 sent in the unreserved" in traffic_failures()["reserved"]
 
 

@@ -139,7 +139,7 @@ class Rbds(TrafficProblem):
 
     @classmethod
     def variation(cls, draw: Random) -> dict[str, Any]:
-        return _street(draw, 5, 3) | {
+        return _street(draw, 6, 3) | {
             "protocol.ranges": draw.choice(("ntc", "ntc", "min", "max")),
             "protocol.load": draw.choice((0.5, 0.9, 3, 8)),
             "protocol.frames": draw.choice((1, 6, 12, 16, 24)),

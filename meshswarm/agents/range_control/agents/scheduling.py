@@ -130,7 +130,8 @@ class SchedulingStation(Station):
             ]
             return not behind
 
-        await self.radio.until(caught_up, what="the end of a slot", whom=behind)
+        if not caught_up():
+            await self.radio.until(caught_up, what="the end of a slot", whom=behind)
 
     def _on_air(self, other: str) -> None:
         beacon, distance2 = self.radio.heard.get(other), self.brief.distances2.get(other)

@@ -263,6 +263,11 @@ class GameReferee(TokenReferee[P]):
             "moves": self._moves,
         }
         outcome = Outcome(layout.allocation(ranges2, self.down), metrics)
+        baselines = f"{metrics['min_power']:.4g} at MinPower and {metrics['max_power']:.4g} at MaxPower"
+        outcome.summary = [
+            ("flows", f"{len(flows)}, over {len(instance.reach2)} of {len(layout.ids)} nodes"),
+            ("range changes", f"{len(self._moves)}; the flows' bounds would sum to {baselines}"),
+        ]
         if lost := [flow for flow in layout.paths if flow not in flows]:
             outcome.warnings.append(f"not carried, for want of a controller or a station: {', '.join(lost)}")
         outcome.warnings += remarks(layout, instance, ranges2, self.protocol.rule)

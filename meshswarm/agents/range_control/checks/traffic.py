@@ -258,7 +258,7 @@ class TrafficReferee(GameReferee[TrafficProblem]):
             "ranges": {node: math.sqrt(carriers[node].range2) for node in books if node in carriers},
         }
         allocation = {node: {"queue": own.queue} for node, own in books.items() if node not in self.down}
-        outcome = Outcome(allocation, metrics, warnings=game.warnings)
+        outcome = Outcome(allocation, metrics, warnings=game.warnings, summary=game.summary)
         if counts["dropped"]:
             outcome.warnings.append(f"full queues dropped {counts['dropped']:,} packets")
         elif stable is False:
