@@ -1,0 +1,180 @@
+"""How a site becomes briefs, the central answer, and a plan in the forms that an operator uses."""
+
+import shlex
+from random import Random
+from typing import Any
+
+from meshswarm.agents.wifi.agents.access_point import AccessPoint
+from meshswarm.agents.wifi.layout import WifiProblem
+from meshswarm.agents.wifi.messages import Heard, WifiBrief
+from meshswarm.core.agent import keyed_random
+from meshswarm.core.protocol import Allocation, Member, Promises, Solution
+from meshswarm.core.referee import Referee
+from meshswarm.network.topology import Node
+from meshswarm.solvers.wifi import phy
+from meshswarm.solvers.wifi.site import geometric_mean
+
+_CENTRAL_STEPS, _CENTRAL_ROUNDS = 1000, (10, 50)
+
+_UCI_SCRIPT = """#!/bin/sh
+# Sets one OpenWrt access point to its planned channel and power. Its clients reconnect.
+# Run it on that access point:  sh uci.sh ID [RADIO]
+# RADIO is a wifi-device such as radio0: by default the first in the channel's band.
+set -e
+radio=$2
+
+use_band() {{
+  [ -n "$radio" ] || radio=$(uci show wireless | sed -n "s/^wireless\\.\\(.*\\)\\.band='$1'\\$/\\1/p" | head -n 1)
+  [ -n "$radio" ] || {{ echo "No radio has the band $1: name one after the id." >&2; exit 1; }}
+}}
+
+case $1 in
+{cases}  *)
+    echo 'The plan has no access point with that id.' >&2
+    exit 1
+    ;;
+esac
+uci commit wireless
+wifi reload
+"""
+_UCI_CASE = """  {id})
+    use_band {band}
+    uci set "wireless.$radio.channel={channel}"
+    uci set "wireless.$radio.txpower={dbm}"
+    ;;
+"""
+_UCI_UNCHANGED = """  {id})
+    echo 'Nothing to change.'
+    exit 0
+    ;;
+"""
+
+
+class Wifi(WifiProblem):
+    """Wi-Fi access points negotiate channel and power for proportional fairness, on a model of CSMA/CA."""
+
+    name = "wifi"
+    agents = (AccessPoint,)
+    objective = "geometric mean"
+    unit = "Mbit/s"
+    needs_positions = False
+    default_radio = "indoor-2.4ghz"
+
+    def members(self) -> list[Member]:
+        return [
+            Member(node.id, AccessPoint, self._brief(node), hears=self.site.cells[node.id].chosen)
+            for node in self.ours
+        ]
+
+    def _brief(self, node: Node) -> WifiBrief:
+        site, settings, cell = self.site, self.settings, self.site.cells[node.id]
+        return WifiBrief(
+            scan={
+                name: Heard(gain, cell.to_client[name], site.foreign.get(name))
+                for name, gain in cell.to_ap.items()
+            },
+            own_gain=cell.own_gain,
+            guessed=cell.guessed,
+            margin_db=self.margin_of(node),
+            noise_mw=site.noise_mw,
+            standard=settings.standard,
+            channels=tuple(settings.channels or ()),
+            powers=tuple(self.powers_of(node)),
+            present=cell.present,
+            fixed=bool(node.fixed),
+            foreign_load=settings.foreign_load,
+            change_cost=settings.change_cost,
+            max_neighbours=settings.max_neighbours,
+            rounds=settings.rounds,
+            temperature=settings.temperature,
+            final_temperature=settings.final_temperature,
+        )
+
+    def referee(self) -> Referee[Any]:
+        from meshswarm.agents.wifi.checks.negotiation import WifiReferee
+
+        return WifiReferee(self)
+
+    def promises(self) -> Promises:
+        return Promises(may_lose=len(self.ours) - 1)
+
+    def solve(self, absent: frozenset[str] = frozenset()) -> Solution | None:
+        from meshswarm.solvers.wifi.plans import annealed
+
+        if not (names := [name for name in self.site.cells if name not in absent]):
+            return None
+        rounds = max(_CENTRAL_ROUNDS[0], min(_CENTRAL_STEPS // len(names), _CENTRAL_ROUNDS[1]))
+        airspace = annealed(self.site, names, rounds, keyed_random(self.world.seed, "central"))
+        mbps = airspace.throughputs()
+        return Solution(
+            geometric_mean(mbps), "best-found", airspace.allocation(), {"total": sum(mbps.values())}
+        )
+
+    def export(self, allocation: Allocation) -> Allocation:
+        from meshswarm.solvers.wifi.airspace import Airspace
+
+        present = {name: setting for name in allocation if (setting := self.site.cells[name].present)}
+        before = Airspace(self.site, present).throughputs() if len(present) == len(allocation) else {}
+        rows: Allocation = {}
+        for name, choice in allocation.items():
+            node = self.network.nodes[self.network.index[name]]
+            rows[name] = {
+                "old_channel": node.channel,
+                "channel": choice["channel"],
+                "old_power_mw": node.power_mw,
+                "power_mw": choice["power_mw"],
+                "power_dbm": phy.whole_dbm(choice["power_mw"]),
+                "old_throughput_mbps": round(before[name], 2) if before else None,
+                "throughput_mbps": round(choice["throughput"], 2),
+            }
+        return rows
+
+    def files(self, allocation: Allocation) -> dict[str, str]:
+        cases = []
+        for name, choice in allocation.items():
+            node = self.network.nodes[self.network.index[name]]
+            channel, dbm = choice["channel"], phy.whole_dbm(choice["power_mw"])
+            unchanged = node.power_mw and (node.channel, phy.whole_dbm(node.power_mw)) == (channel, dbm)
+            # shlex leaves a plain word bare, and a bare `esac` would end the list.
+            pattern = shlex.quote(name) if name != "esac" else "'esac'"
+            template = _UCI_UNCHANGED if unchanged else _UCI_CASE
+            cases.append(template.format(id=pattern, band=phy.band_of(channel), channel=channel, dbm=dbm))
+        return {"uci.sh": _UCI_SCRIPT.format(cases="".join(cases))} if cases else {}
+
+    @classmethod
+    def variation(cls, draw: Random) -> dict[str, Any]:
+        channels = draw.choice(([1, 6, 11], [1, 6, 11], [1, 11], [6], [1, 3, 6], [1, 6, 36, 40]))
+        return {
+            "network": _small_site(draw, channels),
+            "protocol.channels": channels,
+            "protocol.powers_mw": draw.choice((None, [100], [5, 100], [10, 40, 200])),
+            "protocol.standard": draw.choice("gn"),
+            "protocol.fade_margin_db": draw.choice((0, 6, 15)),
+            "protocol.foreign_load": draw.choice((0.3, 1)),
+            "protocol.change_cost": draw.choice((0, 0.02, 0.5)),
+            "protocol.rounds": draw.randint(0, 3),
+            "protocol.temperature": draw.choice((0.2, 2)),
+            "protocol.max_neighbours": draw.choice((1, 2, 24)),
+        }
+
+
+def _small_site(draw: Random, channels: list[int]) -> dict[str, Any]:
+    """Mapped or scanned, with or without a present plan, and now and then a fixed or a foreign access point."""
+    scanned, planned, side = draw.random() < 0.3, draw.random() < 0.5, draw.choice((30, 150, 500))
+    nodes: list[dict[str, Any]] = [{"id": f"ap{number}"} for number in range(draw.randint(1, 5))]
+    for node in nodes:
+        if planned:
+            node |= {"channel": draw.choice([*channels, 4]), "power_mw": draw.choice((20, 50, 100))}
+            node["fixed"] = draw.random() < 0.2
+    nodes += [
+        {"id": f"other{n}", "foreign": True, "channel": draw.randint(1, 8)} for n in range(draw.randint(0, 2))
+    ]
+    if scanned:
+        pairs = [(one["id"], other["id"]) for one in nodes for other in nodes if one is not other]
+        levels = [[*pair, draw.randint(-92, -55)] for pair in pairs if draw.random() < 0.7]
+        return {"nodes": nodes, "levels": levels}
+    for node in nodes:
+        x, y = node["x"], node["y"] = draw.randint(0, side), draw.randint(0, side // 2)
+        if draw.random() < 0.5:
+            node["client"] = [x + draw.randint(-30, 30), y + draw.randint(-30, 30)]
+    return {"nodes": nodes}

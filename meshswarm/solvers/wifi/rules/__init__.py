@@ -1,0 +1,1 @@
+"""What an access point works out for itself. No check imports this."""

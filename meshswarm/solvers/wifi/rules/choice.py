@@ -1,0 +1,52 @@
+"""What an access point may choose, and how it chooses."""
+
+import math
+from collections.abc import Mapping, Sequence
+from random import Random
+
+from meshswarm.solvers.wifi.phy import CHANNEL_MHZ, SENSITIVITY_MW, band_of, centre_mhz, to_db, whole_dbm
+
+Setting = tuple[int, float]
+
+_LEAST_GAIN = 1e-3
+
+
+def usable_channels(channels: Sequence[int], present: Setting | None, fixed: bool) -> list[int]:
+    """A radio stays in its band."""
+    if present is None:
+        return list(channels)
+    in_band = [channel for channel in channels if band_of(channel) == band_of(present[0])]
+    return in_band if in_band and not fixed else [present[0]]
+
+
+def overlapping(channels: Sequence[int], own: int) -> list[int]:
+    return [channel for channel in channels if abs(centre_mhz(channel) - centre_mhz(own)) < CHANNEL_MHZ]
+
+
+def covering_powers(powers: Sequence[float], own_gain: float, margin_db: float) -> list[float]:
+    """Those that reach the client with the margin to spare, or else the highest."""
+    return [mw for mw in powers if to_db(mw * own_gain / SENSITIVITY_MW) >= margin_db] or [max(powers)]
+
+
+def changes(setting: Setting, present: Setting | None) -> int:
+    if present is None:
+        return 0
+    return int(setting[0] != present[0]) + int(whole_dbm(setting[1]) != whole_dbm(present[1]))
+
+
+def temperature_in(number: int, rounds: int, first: float, last: float) -> float:
+    """Cooling is geometric."""
+    return float(first * (last / first) ** ((number - 1) / max(1, rounds - 1)))
+
+
+def heat_bath(utilities: Mapping[Setting, float], temperature: float, draw: Random) -> Setting:
+    """Each setting has the weight exp(utility / temperature): adding Gumbel noise to each draws just that."""
+    return max(
+        utilities, key=lambda setting: utilities[setting] - temperature * math.log(draw.expovariate(1))
+    )
+
+
+def strictly_better(utilities: Mapping[Setting, float], current: Setting) -> Setting:
+    """The best setting, unless the current one is nearly as good."""
+    best = max(utilities, key=utilities.__getitem__)
+    return current if utilities.get(current, -math.inf) + _LEAST_GAIN >= utilities[best] else best
