@@ -1,5 +1,5 @@
-# A link's third item is the share of frames that arrive. The short cut from a to e loses so many
-# that the way round by b has the lower ETX.
+# A link's third item is the share of frames that arrive. The short cut from b to c loses so many
+# that the way round by a has the lower ETX.
 format: 1
 description: Routers that know only their ids find loop-free routes over a lossy radio
 seed: 1
@@ -13,5 +13,5 @@ network:
     - {id: f, x: 190, y: 110}
     - {id: g, x: 200, y: 30}
     - {id: h, x: 270, y: 30}
-  links: [[a, b], [a, c], [a, e, 0.5], [b, e], [c, d], [d, g, 0.9], [e, f], [e, g], [f, g, 0.9], [g, h]]
+  links: [[a, b], [a, c], [b, c, 0.5], [b, e], [c, d], [d, e], [e, f], [e, g], [f, g, 0.8], [g, h]]
 protocol: {name: routing}

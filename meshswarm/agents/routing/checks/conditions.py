@@ -25,9 +25,17 @@ def hampers(fault: Record) -> bool:
     return fault.kind in _HAMPERING and not cuts_off(fault) and not on_links
 
 
+def _silences_for_good(fault: Record) -> bool:
+    """Then no route that has broken will be repaired, however long one waits."""
+    total = fault.kind not in ("delay", "drift") and fault.data.get("rate", 1) == 1
+    return total and not fault.data.keys() & {"for", "messages"} and fault.kind != "restart-broker"
+
+
 def allowance(settle: float, faults: Iterable[Record]) -> float:
     """The seconds that routers get for a change, under the faults in force."""
     hampering = [fault for fault in faults if hampers(fault)]
+    if any(map(_silences_for_good, hampering)):
+        return 0.0
     slowest: float = min([1.0, *(fault.data["rate"] for fault in hampering if fault.kind == "drift")])
     return settle * (2 if any(fault.kind != "drift" for fault in hampering) else 1) / slowest
 
