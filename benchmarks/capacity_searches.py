@@ -11,8 +11,8 @@ import time
 import networkx as nx
 import numpy as np
 
-from meshswarm.solvers.capacity.prices import rate_gap
 from meshswarm.solvers.capacity.solve import HEURISTICS, Search, solve_capacity
+from meshswarm.solvers.capacity.utility import rate_gap
 from meshswarm.solvers.links import LinkModel, link_model, links_of_paths, path_gains
 
 CHANNELS = ((5, 0), (15, 0), (25, 0), (15, 8))

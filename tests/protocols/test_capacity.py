@@ -12,7 +12,7 @@ from meshswarm.agents.capacity.agents import flow as flow_agent
 from meshswarm.agents.capacity.agents import link as link_agent
 from meshswarm.agents.capacity.agents import scheduler
 from meshswarm.api.runs import prepare
-from meshswarm.solvers.capacity.scheduler import Grant, Scheduler
+from meshswarm.solvers.capacity.rules.scheduler import Grant, Scheduler
 from tests.support import ROOT, assert_passed, failed_checks, mqtt, real_network, sim
 
 CASES = json.loads((ROOT / "tests" / "cases" / "capacity.json").read_text())["cases"]

@@ -10,11 +10,11 @@ import pytest
 from benchmarks.capacity_searches import CHANNELS, random_mesh
 from meshswarm.errors import InputError
 from meshswarm.solvers.capacity import clusters, prices, scheduler
-from meshswarm.solvers.capacity.ascent import ascend
 from meshswarm.solvers.capacity.contention import kako
 from meshswarm.solvers.capacity.master import solve_master, undominated, utility_bound
-from meshswarm.solvers.capacity.scheduler import Scheduler, assignment_table
-from meshswarm.solvers.capacity.searches import best_flip, initial_assignments
+from meshswarm.solvers.capacity.rules.ascent import ascend
+from meshswarm.solvers.capacity.rules.scheduler import Scheduler, assignment_table
+from meshswarm.solvers.capacity.rules.searches import best_flip, initial_assignments
 from meshswarm.solvers.capacity.solve import HEURISTICS, solve_capacity
 from meshswarm.solvers.links import incidence, link_model, node_clashes, path_gains
 
@@ -279,5 +279,5 @@ def test_price_rules_at_their_edges():
 
 
 def test_importing_prices_does_not_load_numpy():
-    code = "import sys, meshswarm.solvers.capacity.prices; print('numpy' in sys.modules)"
+    code = "import sys, meshswarm.solvers.capacity.rules.prices; print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

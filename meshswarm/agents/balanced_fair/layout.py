@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING
 
-from meshswarm.agents.balanced_fair.messages import AllocatorBrief, Traffic
+from meshswarm.agents.balanced_fair.messages import Traffic
 from meshswarm.agents.balanced_fair.settings import BalancedFairSettings, LoadedFlow
 from meshswarm.core.protocol import Solution
 from meshswarm.core.routed_flows.problem import MeshProtocol
 from meshswarm.errors import InputError
 
-if TYPE_CHECKING:
-    from meshswarm.solvers.links import Floats
 if TYPE_CHECKING:
     from meshswarm.solvers.links import Floats
 
@@ -34,6 +31,7 @@ class BalancedFairProblem(MeshProtocol[BalancedFairSettings]):
         from meshswarm.solvers.balanced_fair.throughput import require_solvable
 
         settings, flows = self.resolve_mesh(settings, settings.flows, LoadedFlow)
+        self.transfers_each = math.ceil(settings.transfers / settings.replications)
         self._solutions: dict[frozenset[str], Solution | None] = {}
         try:
             require_few_classes(len(flows))
@@ -111,18 +109,6 @@ class BalancedFairProblem(MeshProtocol[BalancedFairSettings]):
             for load, most in zip(given, room, strict=True)
         ]
 
-    @cached_property
-    def allocator_brief(self) -> AllocatorBrief:
-        settings = self.settings
-        return AllocatorBrief(
-            flows=tuple(self.paths),
-            modes=self.region.modes.tolist(),
-            routes=self.routes,
-            sharing=settings.sharing,
-            replications=settings.replications,
-            transfers_each=math.ceil(settings.transfers / settings.replications),
-        )
-
     def solve(self, absent: frozenset[str] = frozenset()) -> Solution | None:
         if absent not in self._solutions:
             self._solutions[absent] = self._solve(absent)
@@ -159,4 +145,4 @@ class BalancedFairProblem(MeshProtocol[BalancedFairSettings]):
             )
         ]
         mean = sum(steady.throughputs[number] for number in flows.values()) / len(flows)
-        return Solution(mean, "exact", allocation, metrics, {"links": links})
+        return Solution(mean, "exact", allocation, metrics, {"links": links}, self.remarks)

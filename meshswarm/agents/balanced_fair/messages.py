@@ -1,20 +1,11 @@
-"""What class controllers and the allocator know and say, and the transfers that a class's traffic brings."""
-
-import random
-from collections.abc import Iterator
-from typing import Annotated
-
-from msgspec import Meta
+"""What class controllers and the allocator know and say."""
 
 from meshswarm.agents.balanced_fair.settings import Sharing, SizeLaw
-from meshswarm.core.epochs.leader import Epoch
-from meshswarm.core.messages import Data, Message, Request
+from meshswarm.core.epochs.messages import Amount, Count, Epoch
+from meshswarm.core.messages import Ack, Data, Message, Request
 
-# Pareto sizes, cut off so that a finite run can estimate its own error.
-_SHAPE = 1.5
-_SPAN = 1000.0
-_KEPT = 1 - _SPAN**-_SHAPE
-_PARETO_MEAN = _SHAPE / (_SHAPE - 1) * (1 - _SPAN ** (1 - _SHAPE)) / _KEPT
+ALLOCATOR = "allocator"
+State = tuple[int, ...]
 
 
 class Traffic(Data, frozen=True):
@@ -24,29 +15,6 @@ class Traffic(Data, frozen=True):
     """Mbit."""
     sizes: SizeLaw
     replications: int
-
-
-def unit_size(law: SizeLaw, draw: random.Random) -> float:
-    """A size with mean 1."""
-    if law == "fixed":
-        return 1.0
-    if law == "exponential":
-        return draw.expovariate(1)
-    return float((1 - _KEPT * draw.random()) ** (-1 / _SHAPE) / _PARETO_MEAN)
-
-
-def arrivals(traffic: Traffic, draw: random.Random) -> Iterator[tuple[float, float]]:
-    """The emulated second and the size of each transfer in a Poisson stream. A class without load has none."""
-    time = 0.0
-    while traffic.load:
-        time += draw.expovariate(traffic.load / traffic.mean_size)
-        yield time, traffic.mean_size * unit_size(traffic.sizes, draw)
-
-
-ALLOCATOR = "allocator"
-Amount = Annotated[float, Meta(ge=0, le=1e100)]
-Count = Annotated[int, Meta(ge=0)]
-State = tuple[int, ...]
 
 
 class Grant(Data, frozen=True, array_like=True):
@@ -78,6 +46,25 @@ class Grants(Request[Outlooks], frozen=True):
     epoch: Epoch
     step: int
     grants: list[Grant]
+
+
+class Backlog(Data, frozen=True, array_like=True):
+    """What the allocator has seen of one class in one replication."""
+
+    clock: Amount
+    progress: Amount
+    started: Count
+    transfers: Count
+    marks: list[Amount]
+    """The class's progress at the start of each transfer since it last had none."""
+
+
+class Resume(Request[Ack], frozen=True):
+    """To a controller that has lost its state: where it stood after this step, in every replication."""
+
+    epoch: Epoch
+    step: int
+    backlogs: list[Backlog]
 
 
 class ClassBrief(Data, frozen=True):

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Container, Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from meshswarm.agents.capacity.messages import FlowBrief, LinkBrief
 from meshswarm.agents.capacity.settings import CapacitySettings, WeightedFlow
 from meshswarm.core.routed_flows.problem import MeshProtocol, link_name
 from meshswarm.errors import InputError
 
-_ROUNDS_PER_LINK = 420
+if TYPE_CHECKING:
+    from meshswarm.solvers.links import Flags
+
+_NOTICEABLE_LOSS = 0.002
 
 
 class CapacityProblem(MeshProtocol[CapacitySettings]):
@@ -20,6 +22,7 @@ class CapacityProblem(MeshProtocol[CapacitySettings]):
     paper_bandwidth_mhz = 1.0
     usually_served = 12
     uplink = False
+    rounds_per_link: ClassVar[int]
 
     def resolve(self, settings: CapacitySettings) -> CapacitySettings:
         if "ascent" in (settings.searches or ()) and not settings.power_control:
@@ -28,8 +31,8 @@ class CapacityProblem(MeshProtocol[CapacitySettings]):
         settings, flows = self.resolve_mesh(settings, settings.flows, WeightedFlow)
         self.model = self.link_model(settings)
         self.weights = [flow.weight for flow in flows]
-        self._weight_solved = sum(self.weights)
-        self.rounds = settings.rounds or min(5000, max(1000, _ROUNDS_PER_LINK * len(self.links)))
+        self.usual_rounds = min(5000, max(1000, self.rounds_per_link * len(self.links)))
+        self.rounds = settings.rounds or self.usual_rounds
         return settings.model_copy(update={"flows": flows, "rounds": self.rounds})
 
     @cached_property
@@ -37,24 +40,43 @@ class CapacityProblem(MeshProtocol[CapacitySettings]):
         return tuple(map(link_name, self.links))
 
     @cached_property
-    def link_briefs(self) -> list[LinkBrief]:
+    def crossing(self) -> list[list[int]]:
+        """For each link, the flows that cross it."""
         crossing: list[list[int]] = [[] for _ in self.links]
         for flow, route in enumerate(self.routes):
             for link in route:
                 crossing[link].append(flow)
-        common = sum(self.weights), len(self.links), self.settings.step_scale
-        peaks = [sum(self.flow_briefs[flow].cap for flow in flows) for flows in crossing]
-        own = zip(crossing, self.model.solo_rates.tolist(), peaks, strict=True)
-        return [
-            LinkBrief(link, tuple(flows), solo, peak, *common) for link, (flows, solo, peak) in enumerate(own)
-        ]
+        return crossing
 
     @cached_property
-    def flow_briefs(self) -> list[FlowBrief]:
-        return [
-            FlowBrief(route, weight, float(self.model.solo_rates[list(route)].min()))
-            for route, weight in zip(self.routes, self.weights, strict=True)
-        ]
+    def caps(self) -> list[float]:
+        """For each flow, the rate of its slowest link when that is on alone."""
+        return [float(self.model.solo_rates[list(route)].min()) for route in self.routes]
+
+    @cached_property
+    def peak_demands(self) -> list[float]:
+        """For each link, the most that its flows can send."""
+        return [sum(self.caps[flow] for flow in flows) for flows in self.crossing]
+
+    @cached_property
+    def neighbours(self) -> "Flags":
+        """The pairs of links that clash, or of which one, by being on, noticeably lowers the other's rate."""
+        model = self.model
+        kept = model.shannon_rate(model.snr / (1 + model.interference)) / model.solo_rates
+        harms = kept < 1 - _NOTICEABLE_LOSS
+        neighbours: Flags = model.clashes | harms | harms.T
+        return neighbours
+
+    @cached_property
+    def peers(self) -> dict[str, list[str]]:
+        """Without a scheduler, whom each agent talks to, in the order of their turns: links, and then flows."""
+        links, flows = self.link_ids, list(self.paths)
+        of_links = {
+            link: [*(links[other] for other in near.nonzero()[0]), *(flows[flow] for flow in crossing)]
+            for link, near, crossing in zip(links, self.neighbours, self.crossing, strict=True)
+        }
+        routes = zip(flows, self.routes, strict=True)
+        return of_links | {flow: [links[link] for link in sorted(route)] for flow, route in routes}
 
     def whole_flows(self, absent: Container[str]) -> dict[str, int]:
         """The numbers of the flows that have their controller and all their links."""
@@ -74,8 +96,10 @@ class CapacityProblem(MeshProtocol[CapacitySettings]):
 
     def link_report(self, prices: Iterable[float]) -> list[dict[str, Any]]:
         return [
-            {"from": sender, "to": receiver, "solo_rate": brief.solo_rate, "price": price}
-            for (sender, receiver), brief, price in zip(self.links, self.link_briefs, prices, strict=True)
+            {"from": sender, "to": receiver, "solo_rate": solo_rate, "price": price}
+            for (sender, receiver), solo_rate, price in zip(
+                self.links, self.model.solo_rates.tolist(), prices, strict=True
+            )
         ]
 
     def slice_report(

@@ -1,18 +1,13 @@
 """What links, flow controllers and the scheduler know and say."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, NamedTuple
 
 from msgspec import Meta
 
-from meshswarm.core.epochs.leader import Epoch
+from meshswarm.core.epochs.messages import Amount, Epoch, Seat
 from meshswarm.core.messages import Data, Message, Request
 
-if TYPE_CHECKING:
-    pass
-
-
 SCHEDULER = "scheduler"
-Amount = Annotated[float, Meta(ge=0, le=1e100)]
 
 
 class Price(Message, frozen=True):
@@ -81,3 +76,45 @@ class SchedulerBrief(Data, frozen=True):
     bandwidth: float
     power_control: bool
     rounds: int
+
+
+class LinkTurn(NamedTuple):
+    """The values of a link's turn in capacity-local."""
+
+    price: float
+    power: float
+    """The share of full power that it claims in this round. A later link may still push it aside."""
+    sent: float
+    """The share at which it did send in the round before."""
+    served: float
+    """The share of what its flows asked for that it has carried, in the latter half of the rounds."""
+
+
+class FlowTurn(NamedTuple):
+    """The values of a flow controller's turn in capacity-local, in Mbit/s."""
+
+    demand: float
+    rate: float
+    """What the flow gets. It is final at the turn after the last round."""
+
+
+class LocalLinkBrief(Seat, frozen=True):
+    """Its peers are the links that are its neighbours, and then the flows that cross it."""
+
+    flows: tuple[str, ...]
+    snr: float
+    interference: dict[str, float | None]
+    """What its receiver hears of each neighbour, in units of the noise; none where the two clash."""
+    bandwidth: float
+    weight: float
+    peak_demand: float
+    """The sum of its flows' weights, which sets its unit of price, and the most that they can send."""
+    step_scale: float
+    power_control: bool
+
+
+class LocalFlowBrief(Seat, frozen=True):
+    """Its peers are the links of its route."""
+
+    weight: float
+    cap: float

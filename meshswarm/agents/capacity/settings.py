@@ -1,4 +1,4 @@
-"""The keys under `protocol:` for capacity."""
+"""The keys under `protocol:` for capacity and capacity-local."""
 
 from typing import Annotated, Literal
 
@@ -6,7 +6,8 @@ from pydantic import Field
 
 from meshswarm.core.routed_flows.settings import MeshSettings
 from meshswarm.network.flows import FlowSpec, RandomFlows
-from meshswarm.solvers.capacity.prices import STEP_SCALE
+
+STEP_SCALE = 10.0
 
 
 class WeightedFlow(FlowSpec):
@@ -24,6 +25,6 @@ class CapacitySettings(MeshSettings):
     max_iterations: int = Field(100, ge=1, le=100_000)
     """The most sets of assignments that `solve` optimises over."""
     rounds: int | None = Field(None, ge=1, le=10**9)
-    """The swarm's rounds: by default 420 for each link, from 1,000 to 5,000."""
+    """The swarm's rounds: by default 420 for each link (200 in capacity-local), from 1,000 to 5,000."""
     step_scale: float = Field(STEP_SCALE, ge=1e-6, le=1e6)
     """In round t, prices move in steps of step_scale / sqrt(t)."""

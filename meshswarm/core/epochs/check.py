@@ -1,55 +1,56 @@
-"""Follows the epochs of a run. Only the last one gives the result."""
+"""Follows the epochs of a run that has a leader. Only the last one gives the result."""
 
+from collections.abc import Iterable
 from typing import Any, ClassVar, TypeVar
 
-from meshswarm.core.referee import Referee
+from meshswarm.core.referee import Referee, counted
 from meshswarm.core.routed_flows.problem import MeshProtocol
 
 P = TypeVar("P", bound=MeshProtocol[Any])
 
+COMPLETE = counted({"complete": "the last epoch ran to its end, among just the agents that are up"})
+
 
 class EpochReferee(Referee[P]):
-    final_checks: ClassVar = {"complete": "the last epoch ran to its end, among just the agents that are up"}
+    final_checks: ClassVar = COMPLETE
 
     def setup(self) -> None:
         self.epochs = 0
         self.present: dict[str, None] = {}
         self.done = False
-        self._moved = False
-        self._doubts: dict[str, str] = {}
+        self.first_protocol = self.protocol
+        """As the scenario made it, before any move."""
+        self._doubts: dict[str, tuple[str, Iterable[str]]] = {}
         self.begin()
 
     def begin(self) -> None:
         """Create the state of one epoch."""
 
     def note_epoch(self, agent: str, present: list[str]) -> None:
+        if self.epochs:
+            self.restarted(agent, "the epoch")
         self.epochs += 1
         self.present, self.done, self._doubts = dict.fromkeys([agent, *present]), False, {}
         self.begin()
 
-    def note_epoch_done(self, agent: str) -> None:
-        self.done = True
-
-    def on_move(self) -> None:
-        self._moved = True
-
-    def breach(self, check: str, detail: str) -> None:
+    def breach(self, check: str, detail: str, agents: Iterable[str] = ()) -> None:
         """Agents learn of a move one by one, so after a move only an epoch that stands is held to the rules."""
-        if self._moved:
-            self._doubts.setdefault(check, detail)
+        if self.protocol is self.first_protocol:
+            self.fail(check, detail, agents)
         else:
-            self.fail(check, detail)
+            self._doubts.setdefault(check, (detail, agents))
 
     def check_the_last_epoch(self) -> None:
+        self.applied("complete")
+        members = [member.id for member in self.protocol.members()]
         if not self.done:
-            gone = [member.id for member in self.protocol.members() if member.id in self.down]
+            gone = [member for member in members if member in self.down]
             cause = f"; gone for good: {', '.join(gone[:5])}" if gone else ""
-            self.fail("complete", f"the last epoch was not finished{cause}")
+            self.fail("complete", f"the last epoch was not finished{cause}", gone)
             return
-        for check, detail in self._doubts.items():
-            self.fail(check, detail)
-        for member in self.protocol.members():
-            if (counted := member.id in self.present) == (member.id in self.down):
-                self.fail(
-                    "complete", f"{member.id} is {'gone but counted' if counted else 'up but left out'}"
-                )
+        for check, doubt in self._doubts.items():
+            self.fail(check, *doubt)
+        for member in members:
+            if (is_counted := member in self.present) == (member in self.down):
+                state = "gone but counted" if is_counted else "up but left out"
+                self.fail("complete", f"{member} is {state}", [member])

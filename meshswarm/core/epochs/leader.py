@@ -1,8 +1,4 @@
-"""One leader counts the rounds of its followers, and begins anew when the swarm is no longer the same.
-
-An *epoch* is one attempt with fixed members and a fixed network. It depends on nothing that came before
-it, so the last one ends just as a run without faults would among the same members.
-"""
+"""One leader counts the rounds of its followers, and begins a new epoch when the swarm is no longer the same."""
 
 import itertools
 import math
@@ -11,36 +7,18 @@ from collections.abc import Sequence
 from typing import ClassVar, TypeVar
 
 from meshswarm.core.agent import Agent
+from meshswarm.core.epochs.messages import Announce, Epoch, RollCall
+from meshswarm.core.epochs.steps import PATIENCE, WATCHES_PER_TIMEOUT, Disturbed, StepCounter
 from meshswarm.core.messages import Ack, R, Request, handler
 
 B = TypeVar("B")
-Epoch = tuple[int, int]
-"""The leader's incarnation, and how many epochs it began before in that life."""
-
-_PATIENCE = 3
-"""Time-outs within an epoch. It has so many requests that with one, a burst of loss would end most epochs."""
-_WATCHES_PER_TIMEOUT = 4
 
 
-class RollCall(Request[Ack], frozen=True):
-    """Are you there?"""
-
-
-class Announce(Request[Ack], frozen=True):
-    """The sender has come back, or has `moved`: its radio is no longer what it was."""
-
-    moved: bool
-
-
-class Disturbed(Exception):
-    """The epoch cannot go on."""
-
-
-class Leader(Agent[B], ABC):
+class Leader(StepCounter[B], ABC):
     def setup(self) -> None:
+        super().setup()
         self.epoch: Epoch = (self.incarnation, 0)
         self.present: tuple[str, ...] = ()
-        self._steps = 0
         self._changed = self._calling = self._idle = False
 
     @property
@@ -68,13 +46,9 @@ class Leader(Agent[B], ABC):
             self._idle = True
             await self.rest(until=lambda: self._changed)
 
-    async def next_step(self) -> None:
-        self._steps += 1
-        await self.step(self._steps)
-
     async def ask_all(self, peers: Sequence[str], request: Request[R]) -> dict[str, R]:
         """Every peer's answer, or else the end of the epoch."""
-        answers = await self.ask(peers, request, timeout=_PATIENCE * self.timing.timeout)
+        answers = await self.ask(peers, request, timeout=PATIENCE * self.timing.timeout)
         if len(answers) < len(peers) or self._changed:
             raise Disturbed
         return answers
@@ -88,17 +62,16 @@ class Leader(Agent[B], ABC):
         return Ack()
 
     async def _seek_the_absent(self) -> None:
-        interval = self.timing.timeout / _WATCHES_PER_TIMEOUT
         while True:
-            await self.sleep(interval)
+            await self.sleep(self.timing.timeout / WATCHES_PER_TIMEOUT)
             epoch, present = self.epoch, set(self.present)
             if not self._calling and (absent := [peer for peer in self.followers if peer not in present]):
-                found = await self.ask(absent, RollCall(), enough=1, timeout=interval)
+                found = await self.ask(absent, RollCall(), enough=1)
                 self._changed |= bool(found) and epoch == self.epoch
 
     async def _watch_while_idle(self) -> None:
         while True:
-            await self.sleep(self.timing.timeout / _WATCHES_PER_TIMEOUT)
+            await self.sleep(self.timing.timeout / WATCHES_PER_TIMEOUT)
             if self._idle:
                 epoch, present = self.epoch, self.present
                 answers = await self.ask(present, RollCall())

@@ -33,6 +33,7 @@ class Routing(NamedTuple):
     flows: list[Flow]
     range: float | None
     base: str | None
+    remarks: list[str]
 
 
 def route(
@@ -59,8 +60,9 @@ def route(
         found = adjacency(network, reach or 0) if gains is None else _strongest_links(network, gains)
         named = listed_adjacency(network.ids, hops)
         links = [sorted({*some, *more}) for some, more in zip(found, named, strict=True)]
+    remarks: list[str] = []
     if specs is None:
-        root = _hub(links) if base is None else network.require(base, ("protocol", "base"))
+        root = _usual_base(network, links) if base is None else network.require(base, ("protocol", "base"))
         base = network.ids[root]
         paths = _branches(links, root, served, random.Random(f"branches {world.seed}"))
         if not paths:
@@ -68,10 +70,11 @@ def route(
             if network.links is not None:
                 hint = "Listed links that are too long to carry anything need more `power_mw` or `radio.unit_gain`."
             raise InputError(f"no node can reach {base!r}, so there is no flow", hint=hint, key=("network",))
+        remarks = _unreached(world, links, root, power_mw, by_range=network.links is None and gains is None)
         specs = [
             FlowSpec(path=[network.ids[node] for node in path[:: -1 if uplink else 1]]) for path in paths
         ]
-    return Routing(resolve_flows(specs, network, links, seed=world.seed, key=FLOWS_KEY), reach, base)
+    return Routing(resolve_flows(specs, network, links, seed=world.seed, key=FLOWS_KEY), reach, base, remarks)
 
 
 def _live_links(
@@ -108,8 +111,30 @@ def _strongest_links(network: Network, gains: Gains) -> Adjacency:
     return listed_adjacency(network.ids, (pair for pair, gain in strengths.items() if gain >= weakest))
 
 
-def _hub(links: Adjacency) -> int:
-    return max(islands(links)[0], key=lambda node: len(links[node]))
+def _usual_base(network: Network, links: Adjacency) -> int:
+    """Of the gateways that have a link, or else of all nodes: in the largest island, the one with most links."""
+    groups = islands(links)
+    gateways = ([node for node in group if network.nodes[node].gateway and links[node]] for group in groups)
+    return max(next(filter(None, gateways), groups[0]), key=lambda node: len(links[node]))
+
+
+def _unreached(world: World, links: Adjacency, root: int, power_mw: float, *, by_range: bool) -> list[str]:
+    network, radio, base = world.network, world.radio, world.network.ids[root]
+    reached = set(next(group for group in islands(links) if root in group))
+    if not (apart := [name for node, name in enumerate(network.ids) if node not in reached]):
+        return []
+    named = ", ".join(apart[:3]) + (", ..." if len(apart) > 3 else "")
+    fact = (
+        f"{len(apart):,} of {len(network.ids):,} nodes cannot reach the base {base} and get no flow ({named})"
+    )
+    if not by_range:
+        return [f"{fact}: no usable link joins them to it; `protocol.base` chooses another part"]
+    needed = connecting_range(network)
+    lacking = radio.noise_mw / (power_mw * radio.gain(needed))
+    remedy = f"protocol.range={needed * 1.001:.4g}"
+    if radio.wifi and lacking > 1:
+        remedy += f" and, for antennas that make such hops work, radio.unit_gain={10 * lacking * radio.unit_gain:.2g}"
+    return [f"{fact}; to join them all, set {remedy}"]
 
 
 def _branches(links: Adjacency, root: int, count: int, draw: random.Random) -> list[list[int]]:

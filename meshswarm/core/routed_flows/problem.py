@@ -5,7 +5,8 @@ from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
-from meshswarm.core.protocol import Protocol
+from meshswarm.core.protocol import Allocation, Protocol
+from meshswarm.core.routed_flows.remarks import link_remarks
 from meshswarm.core.routed_flows.settings import MeshSettings
 from meshswarm.errors import InputError
 from meshswarm.network.flows import FlowSpec, RandomFlows
@@ -36,6 +37,8 @@ class MeshProtocol(Protocol[S]):
 
     paths: dict[str, tuple[str, ...]]
     links: list[Hop]
+    remarks: list[str]
+    """What a user should know before believing the rates."""
 
     def resolve_mesh(
         self, settings: S, specs: Sequence[F] | RandomFlows | None, flow_type: type[F]
@@ -53,6 +56,7 @@ class MeshProtocol(Protocol[S]):
         routing = route(specs, settings, self.world, gains, power_mw=power, served=served, uplink=self.uplink)
         self.paths = {flow.id: flow.path for flow in routing.flows}
         self.links = list(dict.fromkeys(hop for path in self.paths.values() for hop in pairwise(path)))
+        self.remarks, self._base = routing.remarks, routing.base if specs is None else None
         derived: dict[str, Any] = {
             "power_mw": power,
             "bandwidth_mhz": bandwidth,
@@ -83,6 +87,34 @@ class MeshProtocol(Protocol[S]):
         numbers = {link: number for number, link in enumerate(self.links)}
         return [tuple(numbers[hop] for hop in pairwise(path)) for path in self.paths.values()]
 
+    @property
+    def centre(self) -> str:
+        """Where a central agent sits: at the base, or else at the first flow's end that a base would be."""
+        base, path = self.settings.base, next(iter(self.paths.values()))
+        return base if base in self.network.index and base else path[-1 if self.uplink else 0]
+
+    def describe_flow(self, flow: str) -> str:
+        path = self.paths[flow]
+        return f"{flow} from {path[0]} to {path[-1]} in {len(path) - 1} hop{'s' * (len(path) > 2)}"
+
+    def mesh_summary(self) -> list[tuple[str, str]]:
+        text = f"{len(self.paths):,} over {len(self.links):,} links"
+        if self._base is not None:
+            text += f", {'to' if self.uplink else 'from'} the base {self._base}"
+            if len(self.paths) < (others := len(self.network.ids) - 1):
+                text += f", for {len(self.paths):,} of the {others:,} other nodes (protocol.served)"
+        return [("flows", text)]
+
+    def with_routes(self, allocation: Allocation, rate: str) -> Allocation:
+        """For an export: each flow with its ends and path, and its key `rate` again under a name with the unit."""
+        paths = self.paths
+        return {
+            flow: {"from": paths[flow][0], "to": paths[flow][-1], f"{rate}_mbps": row[rate]}
+            | row
+            | {"path": list(paths[flow])}
+            for flow, row in allocation.items()
+        }
+
     def link_model(self, settings: S) -> "LinkModel":
         import numpy as np
 
@@ -99,7 +131,7 @@ class MeshProtocol(Protocol[S]):
             else:
                 rows = (settings.gains.get(node, {}) for node in nodes)
                 gains = np.array([[row.get(other, 0.0) for other in nodes] for row in rows])
-            return link_model(
+            model = link_model(
                 gains,
                 pairs,
                 noise=radio.noise_mw,
@@ -111,6 +143,9 @@ class MeshProtocol(Protocol[S]):
         except InputError as error:
             error.key = ("protocol", "flows")
             raise
+        if settings.gains is None:
+            self.remarks += link_remarks(self.world, self.links, settings.power_mw)
+        return model
 
     def clashes(self, settings: S) -> "Flags":
         from meshswarm.solvers.links import node_clashes, protocol_clashes, range_clashes

@@ -11,7 +11,7 @@ Gain = Annotated[float, Field(ge=-1000, le=1e30)]
 
 class MeshSettings(Schema):
     base: Id | None = None
-    """Without `flows`, the node at one end of them all: by default the one with most neighbours."""
+    """Without `flows`, the node at one end of them all: by default a gateway, or the one with most neighbours."""
     served: int | None = Field(None, ge=1, le=1000)
     """Without `flows`, how many nodes get one: by default 12 for capacity and 3 for balanced-fair."""
     range: float | None = Field(None, gt=0, le=1e13)

@@ -94,19 +94,11 @@ class RateRegion:
                 return length, facet
             facet = broken
 
-    def max_min_rates(self, state: Sequence[int]) -> list[float]:
-        """Each class's total rate when the single transfers' rates are max-min fair.
-
-        All rise together until a facet stops some, and the rest go on. Unlike balanced fairness, the
-        throughputs that result depend on the law of the transfers' sizes.
-        """
-        rising = self.class_values(state, "state")
-        rates = np.zeros(self.class_count)
-        while rising.any():
-            length, facet = self.headroom(rates, rising)
-            rates += length * rising
-            rising = np.where(facet * rising > _PIVOT * (facet @ rising), 0, rising)
-        return [float(rate) for rate in rates]
+    def optimal_basis(self, demand: Floats) -> tuple[Indices, Indices]:
+        """The modes that a shortest schedule for these class rates uses, and as many links that they just fill."""
+        basis, count = self._bases[self._optimal_basis(demand)], len(self.modes)
+        used = np.flatnonzero(self.crossings.any(axis=1))
+        return basis[basis < count], np.delete(used, basis[basis >= count] - count)
 
     def class_values(self, values: ArrayLike, name: str) -> Floats:
         """`values`, checked to be one finite number of at least 0 for each class."""

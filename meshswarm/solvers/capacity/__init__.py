@@ -3,6 +3,6 @@
 An *assignment* gives each link a share of its full power. A *schedule* divides time or bandwidth among
 assignments. At given link prices, an assignment's *revenue* is the sum of price times rate.
 
-`solve.solve_capacity` is the central answer. `prices` and `scheduler.Scheduler` are the parts of the
-distributed one. Nothing is imported here, so that an agent can use `prices` without loading numpy.
+`solve.solve_capacity` is the central answer. `rules` holds the parts of the distributed ones. Nothing is
+imported here, so that an agent can use `rules.prices` without loading numpy.
 """

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meshswarm.solvers.capacity.master import utility_bound
-from meshswarm.solvers.capacity.searches import pairwise_losses
+from meshswarm.solvers.capacity.rules.searches import pairwise_losses
 from meshswarm.solvers.links import Floats, Indices, LinkModel
 
 CLUSTER_ASSIGNMENTS = 10_000

@@ -5,11 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from meshswarm.solvers.capacity.ascent import ascend, widened
 from meshswarm.solvers.capacity.contention import kako
 from meshswarm.solvers.capacity.master import FULL_ACCURACY, Master, solve_master, undominated
-from meshswarm.solvers.capacity.scheduler import Table
-from meshswarm.solvers.capacity.searches import best_flip, climb, initial_assignments, spread_climbs
+from meshswarm.solvers.capacity.rules.ascent import ascend, widened
+from meshswarm.solvers.capacity.rules.scheduler import Table
+from meshswarm.solvers.capacity.rules.searches import best_flip, climb, initial_assignments, spread_climbs
 from meshswarm.solvers.links import Floats, LinkModel
 
 Search = Literal["exact", "simple-kako", "adapted-kako", "flip", "greedy", "ascent"]

@@ -11,8 +11,8 @@ from meshswarm.errors import InputError, suggest
 from meshswarm.solvers.capacity.clusters import cluster_bound
 from meshswarm.solvers.capacity.generation import ColumnGeneration, Search
 from meshswarm.solvers.capacity.master import Master, shortest_schedule, utility_bound
-from meshswarm.solvers.capacity.prices import carried_rates, log_utility, rate_gap
-from meshswarm.solvers.capacity.scheduler import Table, assignment_limit, assignment_table
+from meshswarm.solvers.capacity.rules.scheduler import Table, assignment_limit, assignment_table
+from meshswarm.solvers.capacity.utility import carried_rates, log_utility, rate_gap
 from meshswarm.solvers.links import Floats, LinkModel, Routes, incidence, positive_values
 
 __all__ = ["HEURISTICS", "Capacity", "Search", "Slice", "solve_capacity"]

@@ -5,14 +5,17 @@ from collections.abc import Iterator
 
 from meshswarm.agents.balanced_fair.messages import (
     ALLOCATOR,
+    Backlog,
     ClassBrief,
     Grants,
     Outlook,
     Outlooks,
-    arrivals,
+    Resume,
 )
-from meshswarm.core.epochs.leader import Epoch, Follower
-from meshswarm.core.messages import handler
+from meshswarm.core.epochs.leader import Follower
+from meshswarm.core.epochs.messages import Epoch
+from meshswarm.core.messages import Ack, handler
+from meshswarm.solvers.balanced_fair.rules.traffic import arrivals
 
 _ROUNDING = 1 + 1e-12
 
@@ -40,6 +43,19 @@ class Queue:
             self._next, changed = next(self._coming, None), True
         return changed
 
+    def resume(self, backlog: Backlog) -> None:
+        """Draw the past transfers again. Of those since the class was last idle, the latest to end are left."""
+        sizes = []
+        while self._next and len(sizes) < backlog.started:
+            sizes.append(self._next[1])
+            self._next = next(self._coming, None)
+        ends = sorted(mark + size for mark, size in zip(backlog.marks[::-1], sizes[::-1], strict=False))
+        self.clock, self.progress, self.ends = (
+            backlog.clock,
+            backlog.progress,
+            ends[len(ends) - backlog.transfers :],
+        )
+
     def outlook(self, replication: int) -> Outlook:
         start = self._next[0] if self._next else None
         return Outlook(replication, len(self.ends), start, self.ends[0] if self.ends else None)
@@ -53,15 +69,25 @@ class ClassController(Follower[ClassBrief]):
         self._queues: list[Queue] = []
         self._last: tuple[Epoch, int] = ((-1, 0), 0)
 
+    def _begin(self, epoch: Epoch, step: int) -> None:
+        traffic, self._last = self.brief.traffic, (epoch, step)
+        self._queues = [
+            Queue(arrivals(traffic.load, traffic.mean_size, traffic.sizes, self.random("transfers", number)))
+            for number in range(traffic.replications)
+        ]
+
+    @handler
+    def on_resume(self, sender: str, message: Resume) -> Ack:
+        self._begin(message.epoch, message.step)
+        for queue, backlog in zip(self._queues, message.backlogs, strict=False):
+            queue.resume(backlog)
+        return Ack()
+
     @handler
     def on_grants(self, sender: str, message: Grants) -> Outlooks | None:
-        own, traffic = self.brief.number, self.brief.traffic
+        own = self.brief.number
         if message.step == 0:
-            self._last = (message.epoch, 0)
-            self._queues = [
-                Queue(arrivals(traffic, self.random("transfers", number)))
-                for number in range(traffic.replications)
-            ]
+            self._begin(message.epoch, 0)
             return Outlooks([queue.outlook(number) for number, queue in enumerate(self._queues)])
         if self._last != (message.epoch, message.step - 1):
             return Outlooks(None)

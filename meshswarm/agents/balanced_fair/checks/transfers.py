@@ -1,118 +1,129 @@
 """Follows every transfer from the seed and the grants, and measures throughput by Little's law."""
 
-import heapq
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, ClassVar
 
-from meshswarm.agents.balanced_fair.agents.allocator import rate_rule
+from meshswarm.agents.balanced_fair.checks.ledger import Ledger, transfers_of
+from meshswarm.agents.balanced_fair.checks.sharing import SATURATED, AirTime, BalancedShares, MaxMinShares
 from meshswarm.agents.balanced_fair.layout import BalancedFairProblem
-from meshswarm.agents.balanced_fair.messages import ALLOCATOR, State, arrivals
+from meshswarm.agents.balanced_fair.messages import ALLOCATOR, State
 from meshswarm.core.agent import keyed_random
-from meshswarm.core.epochs.check import EpochReferee
-from meshswarm.core.referee import Outcome
+from meshswarm.core.epochs.check import COMPLETE, EpochReferee
+from meshswarm.core.referee import Outcome, counted
 from meshswarm.core.scene import Glyph, Line, Scene
 from meshswarm.solvers.balanced_fair.estimate import ratio_interval
 
-_EARLY, _LATE = 1 - 1e-9, 1 + 1e-9
-_NEVER = (math.inf, 0.0)
 _GRANTS_REMEMBERED = 20_000
 _STEPS_PER_VALUE = 8
 _FEW_TRANSFERS = 1000
-
-
-class Ledger:
-    """One class in one replication."""
-
-    __slots__ = ("carried", "coming", "due", "ends", "finished", "progress", "spent")
-
-    def __init__(self, coming: Iterator[tuple[float, float]]) -> None:
-        self.coming = coming
-        self.due = next(coming, _NEVER)
-        self.ends: list[float] = []
-        self.finished = 0
-        self.progress = self.carried = 0.0
-        self.spent = 0.0
-        """The seconds that transfers have been in progress, summed over them."""
-
-    def enter(self, rate: float, seconds: float, clock: float, count: int) -> str:
-        """Book a grant, after which the class had `count` transfers. Returns what was wrong, if anything."""
-        ends = self.ends
-        if held := len(ends):
-            self.progress += rate / held * seconds
-            self.carried += rate * seconds
-            self.spent += held * seconds
-            if self.progress > ends[0] * _LATE:
-                return "kept a transfer that had all its data"
-        if clock > self.due[0] * _LATE:
-            return "missed the start of a transfer"
-        while len(ends) > count:
-            self.finished += 1
-            if self.progress < heapq.heappop(ends) * _EARLY:
-                return "finished a transfer that lacked data"
-        while len(ends) < count:
-            if clock < self.due[0] * _EARLY:
-                return "started a transfer before its time"
-            heapq.heappush(ends, self.progress + self.due[1])
-            self.due = next(self.coming, _NEVER)
-        return ""
+_STEPS_AFTER_A_FAILURE = 200
+_NO_CHANCE = 1e-6
+_LEAST_MISS = 0.25
+_SETTLED_TRANSFERS = 500
 
 
 class BalancedFairReferee(EpochReferee[BalancedFairProblem]):
-    checks: ClassVar = {
-        "feasible": "time sharing among the modes can carry every grant",
-        "fair-rates": "every grant is what the sharing rule gives for the transfers in progress",
-        "transfers": "transfers start when the seed says, and finish just when they have all their data",
-    }
+    checks: ClassVar = counted(
+        {
+            "feasible": "time sharing among the modes can carry every grant",
+            "fair-rates": "every grant is what the sharing rule gives for the transfers in progress",
+            "transfers": "transfers start when the seed says, and finish just when they have all their data",
+        }
+    )
+    final_checks: ClassVar = COMPLETE | counted(
+        {"theory": "no well-sampled throughput is further from the computed one than chance could take it"}
+    )
+
+    def setup(self) -> None:
+        self._steps_since_failure = 0
+        self.on_move()
+        super().setup()
+
+    def on_move(self) -> None:
+        self._air_time = AirTime(self.protocol.region)
+        shares = MaxMinShares if self.protocol.settings.sharing == "max-min" else BalancedShares
+        self._shares = shares(self._air_time)
+        self._objections = lru_cache(_GRANTS_REMEMBERED)(self._objections_to)
 
     def begin(self) -> None:
         protocol, seed = self.protocol, self.protocol.world.seed
         self._flows = {flow: number for number, flow in enumerate(protocol.paths) if flow in self.present}
         self._ledgers = [
             [
-                Ledger(arrivals(traffic, keyed_random(seed, flow, "transfers", replication)))
+                Ledger(transfers_of(traffic, keyed_random(seed, flow, "transfers", replication)))
                 if flow in self.present
                 else Ledger(iter(()))
                 for flow, traffic in zip(protocol.paths, protocol.traffic, strict=True)
             ]
             for replication in range(protocol.settings.replications)
         ]
+        self._idle: State = (0,) * len(protocol.paths)
+        self._states = [self._idle] * len(self._ledgers)
         self._clocks = [0.0] * len(self._ledgers)
-        self._rule = rate_rule(protocol.allocator_brief)
-        self._judge_grant = lru_cache(_GRANTS_REMEMBERED)(self._check_grant)
+        self._wanted = protocol.transfers_each * any(protocol.loads[flow] for flow in self._flows.values())
         self._steps = 0
         self._means: dict[str, float] = {}
 
     def note_grants(self, agent: str, grants: list[list[Any]], counts: list[list[int]]) -> None:
+        if self.failures:
+            # Wrong rates or transfers may pile up for ever.
+            self._steps_since_failure += 1
+            if self._steps_since_failure > _STEPS_AFTER_A_FAILURE:
+                self.give_up(f"the check {next(iter(self.failures))} has failed, and transfers may never end")
+                return
         for (replication, seconds, rates), after in zip(grants, counts, strict=True):
-            ledgers = self._ledgers[replication]
-            self._judge_grant(tuple([len(ledger.ends) for ledger in ledgers]), tuple(rates))
-            self._clocks[replication] = clock = self._clocks[replication] + seconds
-            for flow, ledger, rate, count in zip(self.protocol.paths, ledgers, rates, after, strict=True):
-                if wrong := ledger.enter(rate, seconds, clock, count):
-                    self.breach("transfers", f"{flow} {wrong}, at {clock:g} emulated seconds")
+            self._book(replication, seconds, tuple(rates), tuple(after))
+        for check in self.checks:
+            self.applied(check, len(grants))
         self._steps += 1
         if self._steps % _STEPS_PER_VALUE == 0:
             self._measure()
 
+    def _book(self, replication: int, seconds: float, rates: tuple[float, ...], after: State) -> None:
+        before, self._states[replication] = self._states[replication], after
+        for objection in () if "fair-rates" in self.failures else self._objections(before, rates):
+            self.breach(*objection, [ALLOCATOR])
+        self._clocks[replication] = clock = self._clocks[replication] + seconds
+        if before == self._idle and self._finished(replication) >= self._wanted:
+            self.breach("transfers", f"{ALLOCATOR} went on with a replication that was over", [ALLOCATOR])
+        for flow, ledger, rate, count in zip(
+            self.protocol.paths, self._ledgers[replication], rates, after, strict=True
+        ):
+            if wrong := ledger.enter(rate, seconds, clock, count):
+                self.breach("transfers", f"{flow} {wrong}, at {clock:g} emulated seconds", [flow])
+        if before == after:
+            self.breach(
+                "transfers", f"a grant ended at {clock:g} emulated seconds with no event", [ALLOCATOR]
+            )
+
+    def _finished(self, replication: int) -> int:
+        return sum([ledger.finished for ledger in self._ledgers[replication]])
+
     def note_epoch_done(self, agent: str) -> None:
         self._measure()
-        loaded = any(self.protocol.loads[flow] for flow in self._flows.values())
-        wanted = self.protocol.allocator_brief.transfers_each * loaded
         self.done = all(
-            sum(ledger.finished for ledger in ledgers) >= wanted
-            and not any(ledger.ends for ledger in ledgers)
-            for ledgers in self._ledgers
+            state == self._idle and self._finished(replication) >= self._wanted
+            for replication, state in enumerate(self._states)
         )
 
-    def _check_grant(self, state: State, rates: tuple[float, ...]) -> None:
-        if (air_time := self.protocol.region.air_time(rates)) > 1 + 1e-7:
-            self.breach("feasible", f"{ALLOCATOR} granted rates that need {air_time:.6g} of the air time")
-        for flow, rate, due in zip(self.protocol.paths, rates, self._rule(state), strict=True):
-            if not math.isclose(rate, due, rel_tol=1e-6):
-                detail = f"with transfers {list(state)}, {ALLOCATOR} gave {flow} {rate:g} Mbit/s, not {due:g}"
-                self.breach("fair-rates", detail)
+    def _objections_to(self, state: State, rates: tuple[float, ...]) -> list[tuple[str, str]]:
+        objections = []
+        if (air_time := self._air_time.of(rates)) > 1 + SATURATED:
+            objections.append(
+                ("feasible", f"{ALLOCATOR} granted rates that need {air_time:.6g} of the air time")
+            )
+        if found := self._shares.objection(state, rates):
+            flow, why = found
+            gift = f"gave {list(self.protocol.paths)[flow]} {rates[flow]:g} Mbit/s"
+            objections.append(("fair-rates", f"with transfers {list(state)}, {ALLOCATOR} {gift}, {why}"))
+        return objections
+
+    def completion(self) -> float:
+        if self.done or not self._wanted:
+            return float(self.done)
+        shares = [min(1, self._finished(number) / self._wanted) for number in range(len(self._ledgers))]
+        return sum(shares) / len(shares)
 
     def _column(self, flow: str) -> Sequence[Ledger]:
         return [ledgers[self._flows[flow]] for ledgers in self._ledgers]
@@ -155,18 +166,17 @@ class BalancedFairReferee(EpochReferee[BalancedFairProblem]):
     def conclude(self) -> Outcome:
         self.check_the_last_epoch()
         self._measure()
-        protocol, outcome = self.protocol, Outcome()
+        protocol, outcome = self.protocol, Outcome(warnings=list(self.first_protocol.remarks))
         computed = protocol.solve(frozenset(flow for flow in protocol.paths if flow not in self._flows))
         # Bonferroni's inequality makes the intervals hold together.
         confidence = 1 - (1 - protocol.settings.confidence) / max(1, len(self._means))
         for flow in self._flows:
             assert computed
-            ledgers, low, high = self._column(flow), None, None
-            if flow in self._means:
-                low, high = ratio_interval(
-                    [one.carried for one in ledgers], [one.spent for one in ledgers], confidence
-                )
-            finished = sum(ledger.finished for ledger in ledgers)
+            low, high = self._interval(flow, confidence) if flow in self._means else (None, None)
+            finished = sum(ledger.finished for ledger in self._column(flow))
+            # Queues forget their past in a number of transfers that grows as 1 / (1 - utilisation) ** 2.
+            if self.done and finished * (1 - computed.metrics["utilisation"]) ** 2 >= _SETTLED_TRANSFERS:
+                self._check_theory(flow, computed.allocation[flow]["throughput"])
             outcome.allocation[flow] = {
                 "throughput": self._means.get(flow),
                 "low": low,
@@ -192,4 +202,26 @@ class BalancedFairReferee(EpochReferee[BalancedFairProblem]):
                 "covered": sum(row["low"] <= row["computed"] <= row["high"] for row in measured)
                 / len(measured),
             }
+            slowest = min(self._means, key=self._means.__getitem__)
+            outcome.summary = [
+                ("slowest", f"{self._means[slowest]:.3g} Mbit/s, {protocol.describe_flow(slowest)}")
+            ]
+        outcome.summary += self.first_protocol.mesh_summary()
         return outcome
+
+    def _interval(self, flow: str, confidence: float) -> tuple[float, float]:
+        ledgers = self._column(flow)
+        return ratio_interval([one.carried for one in ledgers], [one.spent for one in ledgers], confidence)
+
+    def _check_theory(self, flow: str, computed: float) -> None:
+        if (
+            self.protocol.settings.sharing != "balanced-fair"
+            or self.protocol.settings.tolerance > _LEAST_MISS / 10
+        ):
+            return
+        self.applied("theory")
+        (low, high), measured = self._interval(flow, 1 - _NO_CHANCE), self._means[flow]
+        if not low <= computed <= high and abs(measured / computed - 1) > _LEAST_MISS:
+            self.fail(
+                "theory", f"{flow} got {measured:.4g} Mbit/s, where theory gives {computed:.4g}", [flow]
+            )

@@ -1,7 +1,6 @@
 """A flow's controller sets its rate from the prices on its route."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from meshswarm.agents.capacity.messages import (
     SCHEDULER,
@@ -11,10 +10,7 @@ from meshswarm.agents.capacity.messages import (
 )
 from meshswarm.core.epochs.leader import Follower
 from meshswarm.core.messages import handler
-from meshswarm.solvers.capacity.prices import flow_rate
-
-if TYPE_CHECKING:
-    pass
+from meshswarm.solvers.capacity.rules.prices import flow_rate
 
 
 def demand_at(flow: FlowBrief, prices: Sequence[float | None]) -> float:

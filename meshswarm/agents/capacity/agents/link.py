@@ -1,7 +1,6 @@
 """A link's agent sets its price."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from meshswarm.agents.capacity.messages import (
     SCHEDULER,
@@ -10,12 +9,10 @@ from meshswarm.agents.capacity.messages import (
     Price,
     Service,
 )
-from meshswarm.core.epochs.leader import Epoch, Follower
+from meshswarm.core.epochs.leader import Follower
+from meshswarm.core.epochs.messages import Epoch
 from meshswarm.core.messages import handler
-from meshswarm.solvers.capacity.prices import next_price, starting_price, step_size
-
-if TYPE_CHECKING:
-    pass
+from meshswarm.solvers.capacity.rules.prices import next_price, starting_price, step_size
 
 
 def first_price(link: LinkBrief) -> float:

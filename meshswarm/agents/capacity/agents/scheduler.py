@@ -12,7 +12,7 @@ from meshswarm.agents.capacity.messages import (
 from meshswarm.core.epochs.leader import Leader
 
 if TYPE_CHECKING:
-    from meshswarm.solvers.capacity.scheduler import Scheduler
+    from meshswarm.solvers.capacity.rules.scheduler import Scheduler
 
 
 _QUICK_LINKS = 16
@@ -47,10 +47,7 @@ class SchedulerAgent(Leader[SchedulerBrief]):
 
 
 def _scheduler(brief: SchedulerBrief) -> "Scheduler":
-    import numpy as np
+    from meshswarm.solvers.capacity.rules.scheduler import Scheduler
 
-    from meshswarm.solvers.capacity.scheduler import Scheduler
-    from meshswarm.solvers.links import LinkModel
-
-    arrays = np.array(brief.snr), np.array(brief.interference), np.array(brief.clashes)
-    return Scheduler(LinkModel(brief.ends, *arrays, brief.bandwidth), power_control=brief.power_control)
+    radios = brief.ends, brief.snr, brief.interference, brief.clashes
+    return Scheduler.of_radios(*radios, brief.bandwidth, brief.power_control)

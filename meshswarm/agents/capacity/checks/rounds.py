@@ -1,58 +1,60 @@
-"""Checks every round against the radio model, and works out what the granted schedule really carries."""
+"""Checks every round of capacity against the radio model and the rules."""
 
 import math
 from typing import ClassVar
 
 import numpy as np
 
-from meshswarm.agents.capacity.agents.flow import demand_at
-from meshswarm.agents.capacity.agents.link import first_price, price_after
+from meshswarm.agents.capacity.checks.carried import Carried
+from meshswarm.agents.capacity.checks.definitions import Air, Tariff, best_demand
 from meshswarm.agents.capacity.layout import CapacityProblem
-from meshswarm.agents.capacity.messages import SCHEDULER, LinkBrief
-from meshswarm.core.epochs.check import EpochReferee
-from meshswarm.core.referee import Outcome
-from meshswarm.core.scene import Glyph, Line, Scene
-from meshswarm.solvers.capacity.prices import carried_rates, log_utility
-from meshswarm.solvers.capacity.scheduler import assignment_table
-from meshswarm.solvers.links import Floats, LinkModel
+from meshswarm.agents.capacity.messages import SCHEDULER
+from meshswarm.core.epochs.check import COMPLETE, EpochReferee
+from meshswarm.core.referee import Outcome, counted
+from meshswarm.core.scene import Glyph, Scene
 
-_VALUES_PER_EPOCH = 250
-_SLICES_KEPT = 5000
-_DRAWN = 400
+_ALLOWED_GAP = 0.1
 
 
 class CapacityReferee(EpochReferee[CapacityProblem]):
-    checks: ClassVar = {
-        "no-clash": "no two links that clash are on together, none that is gone is on, and none is too loud",
-        "best-grant": "each grant earns as much as any on/off assignment, or on a large mesh any single link",
-        "flow-rule": "each flow sends its weight over its route's price, up to its slowest link's rate",
-        "price-rule": "each link's price follows its backlog, under the rates that the air really gives",
-    }
+    checks: ClassVar = counted(
+        {
+            "no-clash": "no two links that clash are on together, none that is gone is on, and none is too loud",
+            "best-grant": "each grant earns as much as any on/off assignment, or on a large mesh any near one",
+            "flow-rule": "each flow sends its weight over its route's price, up to its slowest link's rate",
+            "price-rule": "each link's price follows its backlog, under the rates that the air really gives",
+        }
+    )
+    final_checks: ClassVar = COMPLETE | counted(
+        {"near-optimum": f"the rates end within {_ALLOWED_GAP:.0%} of the central answer"}
+    )
 
     def setup(self) -> None:
-        self._utility: float | None = None
-        self._rates: dict[str, float] = {}
-        self._rivals: tuple[LinkModel, Floats] | None = None
+        self._air = Air(self.protocol.model)
+        self._carried = Carried(self.protocol, frozenset(), None)
         super().setup()
+
+    def on_move(self) -> None:
+        self._air = Air(self.protocol.model)
+        self._set_tariffs()
 
     def begin(self) -> None:
         protocol = self.protocol
-        absent = {agent for agent in (*protocol.link_ids, *protocol.paths) if agent not in self.present}
-        self._flows = protocol.whole_flows(absent)
-        self._round = 0
-        self._due = [None if link in absent else first_price(brief) for link, brief in self._links()]
-        self._on: list[int] = []
-        # Sums of service, prices and demands, with copies from halfway, a quarter of the way, and so on.
-        self._sums = np.zeros(2 * len(protocol.links) + len(protocol.paths))
-        self._marks = {0: self._sums.copy()}
-        self._mark_at = {protocol.rounds >> shift for shift in range(1, protocol.rounds.bit_length())}
-        self._service = self._prices = [0.0] * len(protocol.links)
-        self._slices: dict[tuple[int, ...], Floats] = {}
-        if not self._flows:
-            self._utility, self._rates = None, {}
+        absent = frozenset((*protocol.link_ids, *protocol.paths)).difference(self.present)
+        self._carried = Carried(protocol, absent, self._carried)
+        self._set_tariffs()
+        self._due = [
+            None if link in absent else tariff.first
+            for link, tariff in zip(protocol.link_ids, self._tariffs, strict=True)
+        ]
 
-    def _links(self) -> "zip[tuple[str, LinkBrief]]":
-        return zip(self.protocol.link_ids, self.protocol.link_briefs, strict=True)
+    def _set_tariffs(self) -> None:
+        protocol = self.protocol
+        weight = sum(protocol.weights) / len(protocol.links)
+        self._tariffs = [
+            Tariff.of(weight, solo_rate, peak, protocol.settings.step_scale)
+            for solo_rate, peak in zip(protocol.model.solo_rates.tolist(), protocol.peak_demands, strict=True)
+        ]
 
     def note_round(
         self,
@@ -63,124 +65,83 @@ class CapacityReferee(EpochReferee[CapacityProblem]):
         on: list[int],
         powers: list[float],
     ) -> None:
-        protocol, self._on = self.protocol, on
-        self._round += 1
-        shares, values = np.zeros(len(prices)), np.array([price or 0.0 for price in prices])
-        shares[on] = powers
-        service = protocol.model.rates(shares)
-        self._check_grant(on, powers, values, service)
-        for flow, brief, demand in zip(protocol.paths, protocol.flow_briefs, demands, strict=True):
-            due = demand_at(brief, prices) if flow in self.present else 0.0
-            if not math.isclose(demand, due, rel_tol=1e-9):
-                self.breach("flow-rule", f"{flow} sent {demand:g} Mbit/s, where its prices ask for {due:g}")
-        self._check_prices(prices, demands, service.tolist())
-        self._sums += np.concatenate([service, values, demands])
-        if self._round in self._mark_at:
-            self._marks[self._round] = self._sums.copy()
-        if self._round > protocol.rounds // 2 and (
-            tuple(on) in self._slices or len(self._slices) < _SLICES_KEPT
-        ):
-            self._slices[tuple(on)] = self._slices.get(tuple(on), 0) + np.array([1, *powers, *service[on]])
-        if self._round % max(1, protocol.rounds // _VALUES_PER_EPOCH) == 0 or self._round == protocol.rounds:
-            self._average()
+        links, values = tuple(on), [price or 0.0 for price in prices]
+        service = self._air.service(links, tuple(powers))
+        self._carried.add(links, powers, service, values, demands)
+        self._check_clashes(on, powers)
+        self._check_revenue(on, values, service)
+        self._check_demands(values, demands)
+        self._check_prices(prices, demands, service)
+        if self._carried.rounds > self.protocol.rounds:
+            self.give_up(f"{agent} went on past round {self.protocol.rounds:,}")
 
     def note_epoch_done(self, agent: str) -> None:
-        self.done = self._round == self.protocol.rounds or not self._flows
+        self.done = self._carried.rounds == self.protocol.rounds or not self._carried.flows
 
-    def _check_grant(self, on: list[int], powers: list[float], prices: Floats, service: Floats) -> None:
-        model, ids = self.protocol.model, self.protocol.link_ids
+    def _check_clashes(self, on: list[int], powers: list[float]) -> None:
+        ids = self.protocol.link_ids
+        self.applied("no-clash")
         for link, power in zip(on, powers, strict=True):
             if ids[link] not in self.present or not 0 < power <= 1:
-                self.breach("no-clash", f"{SCHEDULER} granted {ids[link]} a power of {power:g} that it lacks")
-        if len(on) > 1 and (clashing := model.clashes[on][:, on]).any():
-            one, other = (ids[on[place]] for place in np.argwhere(clashing)[0])
-            self.breach("no-clash", f"{SCHEDULER} granted {one} and {other} together")
-        if self._rivals is None or self._rivals[0] is not model:
-            table = assignment_table(model)
-            self._rivals = model, np.diag(model.solo_rates) if table is None else table.rates
-        earned, most = float(service @ prices), float((self._rivals[1] @ prices).max())
-        if earned < most * (1 - 1e-9):
-            self.breach("best-grant", f"{SCHEDULER}'s grant earns {earned:g}, where another earns {most:g}")
+                detail = f"{SCHEDULER} granted {ids[link]} a power of {power:g} that it lacks"
+                self.breach("no-clash", detail, [SCHEDULER, ids[link]])
+        if clash := self._air.first_clash(on):
+            one, other = (ids[link] for link in clash)
+            self.breach(
+                "no-clash", f"{SCHEDULER} granted {one} and {other} together", [SCHEDULER, one, other]
+            )
+
+    def _check_revenue(self, on: list[int], prices: list[float], service: list[float]) -> None:
+        air, values = self._air, np.array(prices)
+        if air.assignments is not None:
+            most = float((air.assignments @ values).max())
+        else:
+            most = float((air.model.solo_rates * values).max())
+            if not self.protocol.settings.power_control:
+                most = max(most, air.best_switch(on, values))
+        self.applied("best-grant")
+        if (earned := sum([prices[link] * service[link] for link in on])) < most * (1 - 1e-9):
+            detail = f"{SCHEDULER}'s grant earns {earned:g}, where another earns {most:g}"
+            self.breach("best-grant", detail, [SCHEDULER])
+
+    def _check_demands(self, prices: list[float], demands: list[float]) -> None:
+        protocol, whole = self.protocol, self._carried.flows
+        self.applied("flow-rule", len(demands))
+        flows = zip(protocol.paths, protocol.routes, protocol.weights, protocol.caps, demands, strict=True)
+        for flow, route, weight, cap, demand in flows:
+            due = best_demand(weight, sum([prices[link] for link in route]), cap) if flow in whole else 0.0
+            if not math.isclose(demand, due, rel_tol=1e-9):
+                self.breach(
+                    "flow-rule", f"{flow} sent {demand:g} Mbit/s, where its prices ask for {due:g}", [flow]
+                )
 
     def _check_prices(self, prices: list[float | None], demands: list[float], service: list[float]) -> None:
-        for number, ((link, brief), price) in enumerate(zip(self._links(), prices, strict=True)):
-            due = self._due[number]
+        protocol, rounds = self.protocol, self._carried.rounds
+        self.applied("price-rule", len(prices))
+        for number, (price, due, tariff) in enumerate(zip(prices, self._due, self._tariffs, strict=True)):
             if price is None or due is None:
                 wrong = price != due
             else:
-                wrong = price != due and not math.isclose(price, due, abs_tol=1e-9 * first_price(brief))
-                self._due[number] = price_after(brief, price, self._round, demands, service[number])
+                wrong = tariff.differs(price, due)
+                backlog = sum([demands[flow] for flow in protocol.crossing[number]]) - service[number]
+                self._due[number] = tariff.after(price, rounds, backlog)
             if wrong:
-                self.breach("price-rule", f"{link} charged {price}, where its backlog asks for {due}")
-
-    def _average(self) -> None:
-        """Single rounds never settle, so rates are those of about the latter half of the rounds so far."""
-        protocol, count = self.protocol, len(self.protocol.links)
-        start = max(mark for mark in self._marks if mark <= self._round // 2)
-        means = ((self._sums - self._marks[start]) / (self._round - start)).tolist()
-        self._service, self._prices = means[:count], means[count : 2 * count]
-        carried = carried_rates(means[2 * count :], protocol.routes, self._service)
-        if not self._flows:
-            return
-        self._rates = {flow: carried[number] for flow, number in self._flows.items()}
-        utility = log_utility(list(self._rates.values()), [protocol.weights[n] for n in self._flows.values()])
-        if utility > -math.inf or self._round == protocol.rounds:
-            self._utility = utility if utility > -math.inf else None
+                link = protocol.link_ids[number]
+                self.breach("price-rule", f"{link} charged {price}, where its backlog asks for {due}", [link])
 
     def value(self) -> float | None:
-        return self._utility
+        return self._carried.utility
+
+    def completion(self) -> float:
+        return 1.0 if self.done else min(1.0, self._carried.rounds / self.protocol.rounds)
 
     def scene(self) -> Scene:
-        protocol = self.protocol
-        most, fastest = max(self._service) or 1.0, max(self._rates.values(), default=0.0) or 1.0
-        lines = [
-            Line(
-                *ends,
-                group="gone" if link in self.down else "granted now" if number in self._on else "waiting",
-                width=round(self._service[number] / most, 2),
-                arrow=True,
-                label=f"price {self._prices[number]:.2g}",
-            )
-            for number, (link, ends) in enumerate(zip(protocol.link_ids, protocol.links, strict=True))
-        ]
-        glyphs = {
-            flow: Glyph(
-                "flow", round(rate / fastest, 2), label=f"{rate:.3g} Mbit/s", at=protocol.paths[flow][-1]
-            )
-            for flow, rate in list(self._rates.items())[:_DRAWN]
-        }
-        for link, (sender, _) in list(zip(protocol.link_ids, protocol.links, strict=True))[:_DRAWN]:
-            glyphs[link] = Glyph("link agent", 0.0, at=sender)
-        glyphs[SCHEDULER] = Glyph(SCHEDULER)
-        caption = (
-            f"width: a link's mean rate, up to {most:.3g} Mbit/s; size: a flow's, up to {fastest:.3g} Mbit/s"
-        )
-        return Scene(glyphs, lines[:_DRAWN], caption)
+        scene = self._carried.scene(self.down)
+        scene.glyphs[SCHEDULER] = Glyph(SCHEDULER)
+        return scene
 
     def conclude(self) -> Outcome:
         self.check_the_last_epoch()
-        protocol, rates = self.protocol, self._rates
-        outcome = Outcome(
-            {flow: {"rate": rate} for flow, rate in rates.items()},
-            {"rounds": self._round, "epochs": self.epochs},
-            {"links": protocol.link_report(self._prices), "schedule": self._schedule()},
-        )
-        if self._utility is not None:
-            weight = sum(protocol.weights[flow] for flow in self._flows.values())
-            outcome.metrics |= protocol.rate_metrics(list(rates.values()), self._utility, weight)
-        if starved := [flow for flow, rate in rates.items() if not rate]:
-            outcome.warnings.append(f"{starved[0]} carried nothing in the latter rounds: raise `rounds`")
-        if self.epochs and (broken := [flow for flow in protocol.paths if flow not in self._flows]):
-            outcome.warnings.append(f"flows that lost an agent are left out: {', '.join(broken[:10])}")
-        return outcome
-
-    def _schedule(self) -> list[dict[str, object]]:
-        """Each set of links with its share of the latter rounds, and its mean powers and rates in them."""
-        window = self._round - self.protocol.rounds // 2
-        slices = []
-        for on, sums in sorted(self._slices.items(), key=lambda item: -item[1][0]):
-            means = (sums[1:] / sums[0]).tolist()
-            slices.append(
-                self.protocol.slice_report(float(sums[0]) / window, on, means[: len(on)], means[len(on) :])
-            )
-        return slices
+        if self.done:
+            self._carried.check_the_gap(self, _ALLOWED_GAP)
+        return self._carried.outcome(self.epochs, self.first_protocol)

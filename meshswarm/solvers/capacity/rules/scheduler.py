@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from meshswarm.errors import InputError
-from meshswarm.solvers.capacity.searches import climb
-from meshswarm.solvers.links import Flags, Floats, LinkModel, independent_sets
+from meshswarm.solvers.capacity.rules.searches import climb
+from meshswarm.solvers.links import Flags, Floats, Link, LinkModel, independent_sets
 
 MAX_ASSIGNMENTS = 400_000
 MAX_TABLE_ENTRIES = 12_000_000
@@ -63,6 +64,20 @@ class Scheduler:
         self._last = np.zeros(len(model))
         self.exact = self._table is not None
 
+    @classmethod
+    def of_radios(
+        cls,
+        links: tuple[Link, ...],
+        snr: ArrayLike,
+        interference: ArrayLike,
+        clashes: ArrayLike,
+        bandwidth: float,
+        power_control: bool,
+    ) -> "Scheduler":
+        """From the fields of a `LinkModel` as plain data."""
+        model = LinkModel(links, np.array(snr), np.array(interference), np.array(clashes), bandwidth)
+        return cls(model, power_control=power_control)
+
     def best(self, prices: Sequence[float] | Floats) -> Grant:
         """An exact tie goes to the assignment with fewest links. A link that costs nothing stays off."""
         model, values = self._model, np.asarray(prices, dtype=float)
@@ -70,7 +85,7 @@ class Scheduler:
             raise InputError(f"the scheduler needs a finite price for each of {len(model)} links")
         powers = self._on_off(values) * (values > 0)
         if self._power_control and powers.any():
-            from meshswarm.solvers.capacity.ascent import ascend, widened
+            from meshswarm.solvers.capacity.rules.ascent import ascend, widened
 
             wider = ascend(model, values, widened(model, values, powers) * (values > 0))
             powers = self._richest([powers, wider], values)

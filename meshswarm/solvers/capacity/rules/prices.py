@@ -6,9 +6,6 @@ half of the rounds converge. This module needs only the standard library.
 """
 
 import math
-from collections.abc import Sequence
-
-STEP_SCALE = 10.0
 
 _PEAKS = 3
 
@@ -18,7 +15,7 @@ def starting_price(*, solo_rate: float, total_weight: float, link_count: int) ->
     return total_weight / (link_count * solo_rate)
 
 
-def step_size(round_number: int, scale: float = STEP_SCALE) -> float:
+def step_size(round_number: int, scale: float = 10.0) -> float:
     """The step of a round, counted from 1. A constant step leaves a bias, and 1/t shrinks too soon."""
     return scale / math.sqrt(round_number)
 
@@ -47,30 +44,3 @@ def next_price(
 def flow_rate(*, weight: float, route_price: float, cap: float) -> float:
     """The rate up to `cap`, the route's lowest solo rate, that maximises weight * ln(rate) - its cost."""
     return cap if route_price * cap <= weight else weight / route_price
-
-
-def carried_rates(
-    rates: Sequence[float], routes: Sequence[Sequence[int]], service: Sequence[float]
-) -> list[float]:
-    """What each flow really gets when it asks for `rates` and each link is granted `service`.
-
-    An overloaded link cuts its flows in proportion, and a flow takes the deepest cut on its route.
-    """
-    demand = [0.0] * len(service)
-    for rate, route in zip(rates, routes, strict=True):
-        for link in route:
-            demand[link] += rate
-    kept = [given / asked if asked > given else 1.0 for asked, given in zip(demand, service, strict=True)]
-    return [rate * min(kept[link] for link in route) for rate, route in zip(rates, routes, strict=True)]
-
-
-def log_utility(rates: Sequence[float], weights: Sequence[float]) -> float:
-    """The sum of weight * ln(rate), which is minus infinity if a flow gets nothing."""
-    if min(rates) <= 0:
-        return -math.inf
-    return math.fsum(weight * math.log(rate) for rate, weight in zip(rates, weights, strict=True))
-
-
-def rate_gap(utility: float, best: float, total_weight: float) -> float:
-    """The share of `best`'s weighted geometric-mean rate that `utility` misses. It has no unit."""
-    return -math.expm1((utility - best) / total_weight)

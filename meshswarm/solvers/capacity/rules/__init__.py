@@ -1,0 +1,1 @@
+"""The decisions that agents take. No check imports them."""
