@@ -8,9 +8,12 @@ import pytest
 
 import meshswarm
 from meshswarm.agents.balanced_fair.agents import allocator, controller
-from meshswarm.agents.balanced_fair.messages import unit_size
+from meshswarm.agents.balanced_fair.checks import transfers
 from meshswarm.api.runs import prepare
 from meshswarm.solvers.balanced_fair.estimate import ratio_interval
+from meshswarm.solvers.balanced_fair.region import RateRegion
+from meshswarm.solvers.balanced_fair.rules import sharing
+from meshswarm.solvers.balanced_fair.rules.traffic import unit_size
 from tests.support import ROOT, assert_passed, cli, failed_checks, mqtt, real_network, sim
 
 CASES = json.loads((ROOT / "tests" / "cases" / "balanced-fairness.json").read_text())["cases"]
@@ -191,12 +194,44 @@ def altered_arrivals(later, larger, honest=controller.arrivals):
         ("transfers", "had all its data", controller, "arrivals", altered_arrivals(1, 1.01)),
         ("transfers", "before its time", controller, "arrivals", altered_arrivals(0.99, 1)),
         ("transfers", "missed the start", controller, "arrivals", altered_arrivals(1.01, 1)),
+        ("transfers", "was over", allocator.History, "is_over", lambda self, transfers: False),
         ("complete", "not finished", allocator.History, "is_over", lambda self, transfers: self.finished > 2),
     ],
 )
 def test_a_planted_bug_fails_its_check(check, detail, owner, name, bug, monkeypatch):
     monkeypatch.setattr(owner, name, bug)
     assert detail in failed_checks(sim("balanced-fair-example-1", set=SHORT))[check]
+
+
+def test_a_wrong_air_time_in_the_agents_solver_is_not_believed(monkeypatch):
+    def too_long(self, demands, guesses, honest=RateRegion.air_times):
+        times, bases = honest(self, demands, guesses)
+        return 1.01 * times, bases
+
+    monkeypatch.setattr(RateRegion, "air_times", too_long)
+    assert "fair-rates" in failed_checks(sim("balanced-fair-example-1", set=SHORT))
+
+
+def test_rates_that_fill_the_air_but_are_not_max_min_fail(monkeypatch):
+    def by_class(region, state, honest=sharing.max_min_rates):
+        return honest(region, [min(count, 1) for count in state])
+
+    monkeypatch.setattr(sharing, "max_min_rates", by_class)
+    failed = failed_checks(sim("balanced-fair-example-1", set={**SHORT, "protocol.sharing": "max-min"}))
+    assert "could have more" in failed["fair-rates"] and "feasible" not in failed
+
+
+def test_traffic_that_agents_and_ledger_both_get_wrong_fails_against_theory(monkeypatch):
+    monkeypatch.setattr(controller, "arrivals", altered_arrivals(2, 1))
+    monkeypatch.setattr(transfers, "transfers_of", altered_arrivals(2, 1, transfers.transfers_of))
+    assert list(failed_checks(sim("balanced-fair", set={"protocol.transfers": 9000}))) == ["theory"]
+
+
+def test_a_controller_that_crashes_is_told_where_it_stood():
+    crash = {"kind": "crash", "agents": ["flow"], "at_step": 30, "for": 1}
+    result = assert_passed(sim("balanced-fair-example-1", set={**SHORT, "faults": [crash]}))
+    assert result.metrics["epochs"] == 1 and result.messages.by_kind["resume"] == 2
+    assert result.allocation == sim("balanced-fair-example-1", set=SHORT).allocation
 
 
 @pytest.mark.parametrize("name", ["leipzig-meshviewer.json", "ulm-meshviewer.json", "intel-lab-motes.txt"])

@@ -1,9 +1,12 @@
 """The capacity protocol, and the model of flows, gains and clashes that it shares with balanced-fair."""
 
+import csv
 import json
 import math
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -11,7 +14,9 @@ import meshswarm
 from meshswarm.agents.capacity.agents import flow as flow_agent
 from meshswarm.agents.capacity.agents import link as link_agent
 from meshswarm.agents.capacity.agents import scheduler
+from meshswarm.agents.capacity.checks import definitions, rounds
 from meshswarm.api.runs import prepare
+from meshswarm.solvers.capacity.rules import scheduler as grant_rules
 from meshswarm.solvers.capacity.rules.scheduler import Grant, Scheduler
 from tests.support import ROOT, assert_passed, failed_checks, mqtt, real_network, sim
 
@@ -117,9 +122,9 @@ def test_one_seed_gives_one_allocation_on_both_runtimes_with_or_without_recovery
     assert others == [first, first]
 
 
-def test_too_few_rounds_give_no_value_and_say_why():
-    result = assert_passed(sim("capacity", set={"protocol.rounds": 1}, best=True))
-    assert result.value is None and "raise `rounds`" in result.warnings[0]
+def test_too_few_rounds_do_not_pass_and_say_why():
+    result = sim("capacity", set={"protocol.rounds": 1}, best=True)
+    assert list(failed_checks(result)) == ["outcome"] and "raise `rounds`" in result.warnings[0]
 
 
 def granting(links):
@@ -135,6 +140,10 @@ def boasting(self, prices, honest=Scheduler.best):
     return grant._replace(rates=[2 * rate for rate in grant.rates])
 
 
+def with_the_sign_reversed(price, *, demand, service, honest=link_agent.next_price, **rest):
+    return honest(price, demand=service, service=demand, **rest)
+
+
 async def quitting(self):
     pass
 
@@ -147,12 +156,108 @@ async def quitting(self):
         ("price-rule", Scheduler, "best", boasting),
         ("price-rule", link_agent, "Price", lambda price, honest=link_agent.Price: honest(price * 1.01)),
         ("flow-rule", flow_agent, "Demand", lambda rate, honest=flow_agent.Demand: honest(rate * 1.01)),
+        ("price-rule", link_agent, "next_price", with_the_sign_reversed),
+        ("flow-rule", flow_agent, "flow_rate", lambda weight, route_price, cap: cap),
         ("complete", scheduler.SchedulerAgent, "lead", quitting),
     ],
 )
 def test_a_planted_bug_fails_its_check(check, owner, name, bug, monkeypatch):
     monkeypatch.setattr(owner, name, bug)
     assert check in failed_checks(sim(line(flows=[{"path": ["a", "b", "c"]}], rounds=20)))
+
+
+def test_rates_far_from_the_central_answer_fail(monkeypatch):
+    scenario = line(flows=[{"path": ["a", "b", "c"]}])
+    monkeypatch.setattr(
+        Scheduler, "best", lambda self, prices: granting([next(turns) % 4 // 3])(self, prices)
+    )
+    turns = iter(range(10_000))
+    assert "50.0% below the optimum" in failed_checks(sim(scenario))["near-optimum"]
+
+
+def test_beyond_exact_search_a_grant_must_beat_every_single_switch(monkeypatch):
+    monkeypatch.setattr(definitions, "_MOST_ASSIGNMENTS", 2)
+    monkeypatch.setattr(grant_rules, "MAX_ASSIGNMENTS", 2)
+    scenario = line(8, flows=[{"path": ["a", "b", "c"]}, {"path": ["g", "h"]}], rounds=30)
+    assert_passed(sim(scenario))
+
+    def dearest_alone(self, prices):
+        return granting([int((self._model.solo_rates * prices).argmax())])(self, prices)
+
+    monkeypatch.setattr(Scheduler, "best", dearest_alone)
+    assert "best-grant" in failed_checks(sim(scenario))
+
+
+def test_completion_rises_with_the_rounds(monkeypatch):
+    seen, honest = [], rounds.CapacityReferee.note_round
+
+    def watched(self, *arguments, **data):
+        honest(self, *arguments, **data)
+        seen.append(self.completion())
+
+    monkeypatch.setattr(rounds.CapacityReferee, "note_round", watched)
+    sim(line(rounds=4))
+    assert seen == [0.25, 0.5, 0.75, 1]
+
+
+def rooftops():
+    nodes = [
+        {"id": "hub", "lat": 40.7, "lon": -73.95},
+        {"id": "north", "lat": 40.709, "lon": -73.95},
+        {"id": "east", "lat": 40.7, "lon": -73.938},
+    ]
+    links = [{"source": "hub", "target": name, "type": "wifi"} for name in ("north", "east")]
+    return json.dumps({"nodes": nodes, "links": links})
+
+
+def advice(warning):
+    return {key: float(value) for key, value in re.findall(r"([a-z_.]+)=([\d.]+(?:e[+-]\d+)?)", warning)}
+
+
+@pytest.mark.parametrize("name", ["capacity", "capacity-local", "balanced-fair"])
+def test_working_links_below_the_noise_get_a_warning_whose_gain_cures_it(name, tmp_path):
+    (network := tmp_path / "roofs.json").write_text(rooftops())
+    (warning,) = meshswarm.solve(name, network=network).warnings
+    assert "2 of 2 links in use are below the noise" in warning and "-30 dB" in warning
+    cured = meshswarm.solve(name, network=network, set=advice(warning))
+    assert not cured.warnings and min(link["solo_rate"] for link in cured.extra["links"]) > 60
+
+
+def test_nodes_that_cannot_reach_the_base_get_a_warning_whose_settings_cure_it(tmp_path):
+    places = [0, 5, 10, *range(40, 281, 30)]
+    rows = [f"n{place},{50 + place / 10_000},10" for place in places]
+    (network := tmp_path / "line.csv").write_text("\n".join(["id,lat,lon", *rows]))
+    (warning,) = sim("capacity", network=network, set=SHORT).warnings
+    assert warning.startswith("9 of 12 nodes cannot reach the base")
+    cured = meshswarm.solve("capacity", network=network, set=advice(warning) | {"protocol.served": 12})
+    assert len(cured.allocation) == 11 and not cured.warnings
+
+
+def test_nodes_at_one_place_get_a_warning_whose_distance_cures_it():
+    scenario = line() | {"radio": {"preset": "indoor-2.4ghz"}}
+    (warning,) = meshswarm.solve(scenario).warnings
+    assert "far higher rates than Wi-Fi" in warning
+    assert not meshswarm.solve(scenario, set=advice(warning)).warnings
+
+
+def test_a_gateway_is_the_default_base_unless_it_has_no_link():
+    scenario = line(4)
+    scenario["network"]["links"] = [["a", "b"], ["b", "c"]]
+    bases = []
+    for node in scenario["network"]["nodes"][:1:-1]:
+        node["gateway"] = True
+        bases.append(prepare(scenario).derived["base"])
+    assert bases == ["b", "c"]
+
+
+def test_the_summary_leads_with_rates_and_the_export_has_ends_and_units(tmp_path):
+    (network := tmp_path / "roofs.json").write_text(rooftops())
+    result = assert_passed(sim("capacity", network=network, set=SHORT, out=tmp_path / "run"))
+    assert result.summary[0][1].startswith(f"{result.metrics['geometric_mean_rate']:.3g} Mbit/s")
+    with (Path(result.folder) / "allocation.csv").open(encoding="utf-8-sig") as file:
+        row = next(csv.DictReader(file))
+    assert (row["from"], row["to"]) == ("hub", "north")
+    assert float(row["rate_mbps"]) == pytest.approx(result.allocation["f1"]["rate"])
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from meshswarm.solvers.balanced_fair import region as region_module
 from meshswarm.solvers.balanced_fair.balance import BalanceFunction
 from meshswarm.solvers.balanced_fair.modes import MAX_MODES, conflict_modes, shannon_modes, threshold_modes
 from meshswarm.solvers.balanced_fair.region import RateRegion
+from meshswarm.solvers.balanced_fair.rules.sharing import max_min_rates
 from meshswarm.solvers.balanced_fair.throughput import UnstableLoad, solve_balanced_fair
 from meshswarm.solvers.links import link_model, node_clashes, path_gains
 
@@ -178,16 +179,16 @@ def test_table_starts_again_when_only_the_new_state_fits():
 
 
 def test_max_min_fills_each_link_of_a_line_network():
-    assert LINE.max_min_rates([1, 3, 1]) == pytest.approx([0.25, 0.75, 0.75])
-    assert LINE.max_min_rates([0, 2, 0]) == pytest.approx([0, 1, 0])
-    assert LINE.max_min_rates([0, 0, 0]) == [0, 0, 0]
+    assert max_min_rates(LINE, [1, 3, 1]) == pytest.approx([0.25, 0.75, 0.75])
+    assert max_min_rates(LINE, [0, 2, 0]) == pytest.approx([0, 1, 0])
+    assert max_min_rates(LINE, [0, 0, 0]) == [0, 0, 0]
     assert BalanceFunction(LINE).rates([1, 1, 1]) == pytest.approx([1 / 3, 2 / 3, 2 / 3])
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_max_min_lets_no_class_gain_except_from_a_poorer_one(seed):
     region, state = random_region(seed, 4), np.random.default_rng(seed).integers(1, 5, 4)
-    rates = np.array(region.max_min_rates(state))
+    rates = np.array(max_min_rates(region, state))
     assert linprog_air_time(region, rates) == pytest.approx(1)
     each = rates / state
     for number in range(4):

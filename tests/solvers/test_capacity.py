@@ -9,13 +9,15 @@ import pytest
 
 from benchmarks.capacity_searches import CHANNELS, random_mesh
 from meshswarm.errors import InputError
-from meshswarm.solvers.capacity import clusters, prices, scheduler
+from meshswarm.solvers.capacity import clusters
 from meshswarm.solvers.capacity.contention import kako
 from meshswarm.solvers.capacity.master import solve_master, undominated, utility_bound
+from meshswarm.solvers.capacity.rules import prices, scheduler
 from meshswarm.solvers.capacity.rules.ascent import ascend
 from meshswarm.solvers.capacity.rules.scheduler import Scheduler, assignment_table
 from meshswarm.solvers.capacity.rules.searches import best_flip, initial_assignments
 from meshswarm.solvers.capacity.solve import HEURISTICS, solve_capacity
+from meshswarm.solvers.capacity.utility import carried_rates, log_utility, rate_gap
 from meshswarm.solvers.links import incidence, link_model, node_clashes, path_gains
 
 CASES = json.loads((Path(__file__).parents[1] / "cases" / "capacity.json").read_text())["cases"]
@@ -73,7 +75,7 @@ def test_random_meshes_are_certified_and_heuristics_come_within_half_a_percent()
         assert best.kind == "exact"
         assert found.utility - 1e-7 <= best.utility <= found.bound + 1e-7
         assert_carried(model, routes, found)
-        near += prices.rate_gap(found.utility, best.utility, len(routes)) <= 0.005
+        near += rate_gap(found.utility, best.utility, len(routes)) <= 0.005
     assert near >= 19
 
 
@@ -196,7 +198,7 @@ def test_power_control_matches_a_fine_grid_of_powers_and_beats_on_off():
     grid = np.array([powers for level in levels for powers in ((1, level), (level, 1))])
     reference = weights @ np.log(solve_master(model.rates(grid), np.eye(2), weights).flows)
     result = solve_capacity(model, routes, weights, power_control=True)
-    assert prices.rate_gap(result.utility, reference, 11) == pytest.approx(0, abs=2e-5)
+    assert rate_gap(result.utility, reference, 11) == pytest.approx(0, abs=2e-5)
     assert solve_capacity(model, routes, weights).utility + 0.1 < result.utility < result.bound
     assert result.kind == "best-found"
     assert_carried(model, routes, result)
@@ -258,14 +260,14 @@ def price_rounds(model, routes, rounds):
             for price, demand, service, own in links
         ]
     half = rounds // 2
-    return prices.carried_rates(np.mean(asked[half:], axis=0), routes, np.mean(served[half:], axis=0))
+    return carried_rates(np.mean(asked[half:], axis=0), routes, np.mean(served[half:], axis=0))
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_price_updates_come_within_one_percent_in_5000_rounds(seed):
     model, routes = random_mesh(12, seed)
-    utility = prices.log_utility(price_rounds(model, routes, 5000), [1] * 12)
-    assert 0 <= prices.rate_gap(utility, solve_capacity(model, routes).bound, 12) < 0.01
+    utility = log_utility(price_rounds(model, routes, 5000), [1] * 12)
+    assert 0 <= rate_gap(utility, solve_capacity(model, routes).bound, 12) < 0.01
 
 
 def test_price_rules_at_their_edges():
@@ -273,9 +275,9 @@ def test_price_rules_at_their_edges():
     assert prices.next_price(1, demand=2, service=1, step=0.5, **own) == 1.25
     assert prices.next_price(0.1, demand=0, service=2, step=1, **own) == 0
     assert [prices.flow_rate(weight=2, route_price=price, cap=3) for price in (0, 0.5, 4)] == [3, 3, 0.5]
-    assert prices.carried_rates([1, 3, 1], [[0], [0, 1], [2]], [2, 0.75, 5]) == [0.5, 0.75, 1]
-    assert prices.rate_gap(prices.log_utility([0, 1], [1, 1]), 0, 2) == 1
-    assert prices.rate_gap(2 * math.log(0.9), 0, 2) == pytest.approx(0.1)
+    assert carried_rates([1, 3, 1], [[0], [0, 1], [2]], [2, 0.75, 5]) == [0.5, 0.75, 1]
+    assert rate_gap(log_utility([0, 1], [1, 1]), 0, 2) == 1
+    assert rate_gap(2 * math.log(0.9), 0, 2) == pytest.approx(0.1)
 
 
 def test_importing_prices_does_not_load_numpy():
