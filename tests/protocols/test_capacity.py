@@ -318,7 +318,9 @@ def test_bad_settings_are_refused_with_their_key(settings, message):
 
 @pytest.mark.parametrize("name", ["leipzig-meshviewer.json", "ulm-meshviewer.json", "intel-lab-motes.txt"])
 def test_bundled_scenario_runs_on_a_real_network(name):
-    result = assert_passed(sim("capacity", network=real_network(name), set=SHORT, best=True))
+    result = assert_passed(
+        sim("capacity", network=real_network(name), set={"protocol.rounds": 200}, best=True)
+    )
     assert len(result.derived["flows"]) >= 5 and result.best.kind == "exact"
 
 

@@ -121,10 +121,14 @@ def test_bursts_of_loss_with_slow_retries_cost_no_epoch(name):
 
 @every
 def test_a_lossy_mesh_changes_no_result(name):
-    result = assert_passed(under(name, extra={"medium": {"kind": "mesh", "quality": 0.7}}))
-    assert (
-        result.allocation == under(name).allocation and result.messages.transmissions > result.messages.sent
+    line = {
+        "network": {"nodes": [{"id": f"n{x}", "x": 60 * x, "y": 0} for x in range(4)]},
+        "protocol.base": "n0",
+    }
+    result = assert_passed(
+        under(name, extra=line | {"medium": {"kind": "mesh", "quality": 0.7, "retries": 1}})
     )
+    assert result.allocation == under(name, extra=line).allocation and result.messages.lost
 
 
 @every

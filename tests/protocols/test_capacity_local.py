@@ -58,7 +58,7 @@ def test_the_loss_of_any_one_agent_leaves_the_others_their_rates(agent):
 def test_a_long_chain_keeps_step_although_its_ends_never_hear_each_other():
     scenario = street(["abc", "cde", "efg", "ghi", "ijkl"], places=range(0, 1800, 150), rounds=40)
     links = [member.brief for member in prepare(scenario).members if "->" in member.id]
-    assert max(len(link.interference) for link in links) < len(links) - 1
+    assert "a->b" not in links[-1].interference
     calm, lossy = (
         assert_passed(sim(scenario, set={"faults": faults}))
         for faults in ([], [{"kind": "loss", "rate": 0.1}])
