@@ -12,7 +12,7 @@ import time
 import networkx as nx
 
 from meshswarm.solvers import backhaul as bh
-from meshswarm.solvers.backhaul.tree import Tree
+from meshswarm.solvers.backhaul.rules.tree import Tree
 
 STATIONS, SLOTS, DOFS, STRIDE = 150, 1024, 3, 32
 

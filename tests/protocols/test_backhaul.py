@@ -8,6 +8,8 @@ import pytest
 
 import meshswarm
 from meshswarm.agents.backhaul.checks.scene import MAX_BARS
+from meshswarm.coordinator.scenario.plan import load_plan
+from meshswarm.solvers.backhaul import rules
 from tests.support import ROOT, assert_passed, cli, failed_checks, mqtt, real_network, sim
 
 CASES = json.loads((ROOT / "tests" / "cases" / "backhaul.json").read_text())["cases"]
@@ -81,6 +83,55 @@ def test_150_stations_over_mqtt_need_one_tree_and_draw_a_bounded_chart(tmp_path)
     assert drawn["tree"] == 150 and 0 < drawn["null"] <= 4 * drawn["beam"]
     assert 0 < len(scene["bars"]) <= MAX_BARS
     assert "the first" in scene["bar_axis"]
+
+
+@pytest.mark.parametrize(("share", "frames"), [(None, 28), (True, 2)])
+def test_each_node_computes_its_own_frame_unless_they_are_shared(monkeypatch, share, frames):
+    built, timetable = [], rules.Timetable
+    monkeypatch.setattr(rules, "Timetable", lambda *given: built.append(given) or timetable(*given))
+    result = assert_passed(
+        sim("backhaul", set=SMALL | {"protocol.periods": 2, "protocol.share_frames": share})
+    )
+    assert (len(built), result.metrics["frames_shared"]) == (frames, bool(share))
+
+
+def test_a_brief_does_not_change_with_a_far_part_of_the_network():
+    def briefs(far_nodes):
+        points = [(x, 0) for x in range(7)] + far_nodes
+        nodes = [{"id": f"n{number}", "x": x, "y": y} for number, (x, y) in enumerate(points)]
+        scenario = chain(range=1.5, interference_range=3) | {"network": {"nodes": nodes}}
+        return [member.brief for member in load_plan(scenario).members]
+
+    one, other = briefs([(7, 0)]), briefs([(7, 1), (8, 1), (8, 2)])
+    assert one[:4] == other[:4] and one[6] != other[6]
+
+
+@pytest.mark.parametrize("scheduler", ["usp", "max-min", "no-reuse"])
+def test_headroom_is_the_factor_on_demand_that_still_fits(scheduler):
+    def run(demand):
+        return assert_passed(sim(chain(3, uplink={"n3": demand}, scheduler=scheduler)))
+
+    assert run(2).metrics["headroom"] == 3
+    assert (run(6).value, run(6).metrics["headroom"]) == (1, 1)
+    assert run(8).metrics["headroom"] == 0.75
+
+
+def test_summary_gives_the_headroom_and_the_busiest_node():
+    assert dict(sim(chain(3, uplink={"n3": 2})).summary)["headroom"] == (
+        "the network could carry 3 times this demand (200% more); the busiest node, n2, needs 4 of 12 slots"
+    )
+
+
+def test_a_gateway_is_the_default_base_and_the_others_are_named():
+    nodes = [{"id": name, "x": x, "y": 0, "gateway": name in "be"} for x, name in enumerate("abcde")]
+    result = assert_passed(sim(chain(slots=200) | {"network": {"nodes": nodes}}))
+    assert result.derived["base"] == "b"
+    assert "these gateways count as plain stations: e" in result.warnings[0]
+
+
+def test_starved_stations_are_named():
+    result = assert_passed(sim(chain(3, slots=1, uplink={"n2": 1, "n3": 1})))
+    assert "given no slot for their uplink or their downlink: n3;" in result.warnings[0]
 
 
 def test_chart_merges_runs_of_slots(tmp_path):

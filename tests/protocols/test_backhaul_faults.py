@@ -29,6 +29,35 @@ def test_rough_network_gives_the_fault_free_allocation():
     assert same == 20
 
 
+@pytest.mark.parametrize(("nodes", "timing"), [(16, {"retry": "250ms"}), (91, {})])
+def test_bursts_of_loss_cost_no_second_tree(nodes, timing):
+    settings = {
+        "network.generate.nodes": nodes,
+        "protocol.range": 1000,
+        "protocol.slots": 16,
+        "protocol.periods": 1,
+    }
+    bursts = {"faults": [{"kind": "loss", "rate": 0.2, "burst": 3}], "timing": timing}
+    result = assert_passed(sim("backhaul", set=settings | bursts))
+    assert result.allocation == meshswarm.solve("backhaul", set=settings).allocation
+    assert result.metrics["trees_built"] == 1
+
+
+@pytest.mark.parametrize("start", [{"at_step": 2}, {"at": "1s"}])
+def test_one_silent_time_out_costs_no_second_tree(calm, start):
+    result = assert_passed(village({"kind": "pause", "agents": ["north"], "for": "3500ms", **start}))
+    assert (result.allocation, result.metrics["trees_built"]) == (calm.allocation, 1)
+
+
+def test_lossy_mesh_gives_the_fault_free_allocation(calm):
+    assert assert_passed(village(medium={"kind": "mesh", "quality": 0.7})).allocation == calm.allocation
+
+
+def test_link_cut_for_good_is_routed_round():
+    result = assert_passed(village({"kind": "loss", "rate": 1, "links": [["north", "mill"]], "at": "1s"}))
+    assert (result.allocation["mill"]["parent"], result.metrics["unserved"]) == ("school", 0)
+
+
 def test_tree_is_rebuilt_round_a_dead_relay(calm):
     result = assert_passed(sim("backhaul-dead-relay", best=True))
     assert calm.allocation["mill"]["parent"] == "north"
@@ -130,5 +159,5 @@ def test_dead_relay_over_mqtt_is_routed_round():
 
 
 def test_short_hunt_finds_nothing():
-    report = hunt("backhaul", set=SMALL, keep=False, plans=40, keep_going=True, workers=1)
+    report = hunt("backhaul", vary=True, keep=False, plans=40, keep_going=True, workers=1)
     assert (report.plans, report.findings) == (40, [])

@@ -10,8 +10,8 @@ from types import SimpleNamespace
 import pytest
 
 from meshswarm.solvers import backhaul as bh
-from meshswarm.solvers.backhaul.routing import interference_bottlenecks, layers
-from meshswarm.solvers.backhaul.tree import Tree
+from meshswarm.solvers.backhaul.rules.routing import interference_bottlenecks, layers
+from meshswarm.solvers.backhaul.rules.tree import Tree
 
 CASES = json.loads((Path(__file__).parents[1] / "cases" / "backhaul.json").read_text())["cases"]
 

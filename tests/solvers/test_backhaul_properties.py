@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, milp
 
 from meshswarm.solvers import backhaul as bh
-from meshswarm.solvers.backhaul.nulls import SlotPacking, interference_masks
-from meshswarm.solvers.backhaul.routing import _semi_matching
+from meshswarm.solvers.backhaul.rules.nulls import SlotPacking, interference_masks, members
+from meshswarm.solvers.backhaul.rules.routing import _semi_matching
 
 seeded = settings(derandomize=True, deadline=None, max_examples=150, database=None)
 randoms = st.randoms(use_true_random=True)
@@ -139,7 +139,9 @@ def test_incremental_nulls_admit_the_same_links_as_a_maximum_flow(rng):
         if link[1] >= 0:
             links = [*packing.links, link]
             assert packing.admit(*link) == (disjoint(links) and can_null(backhaul, links))
-    assert bh.verify(backhaul, [packing.slot()], "uplink") == []
+    beams = [*packing.links, *(link[::-1] for link in packing.links)]
+    nulls = [(node, other) for node, nulled in packing.nulls.items() for other in members(nulled)]
+    assert bh.verify(backhaul, [bh.Slot(tuple(packing.links), (*beams, *nulls))], "uplink") == []
 
 
 @settings(seeded, max_examples=60)

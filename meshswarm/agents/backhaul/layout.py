@@ -1,6 +1,7 @@
 """The true geometry of a backhaul, and the defaults that follow from it. No agent sees this."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,8 +13,7 @@ from meshswarm.core.protocol import Protocol
 from meshswarm.errors import InputError
 from meshswarm.network.reach import adjacency, connecting_range, disk_adjacency, graph_of, islands
 from meshswarm.network.topology import Network
-from meshswarm.solvers import backhaul as bh
-from meshswarm.solvers.backhaul.routing import layers
+from meshswarm.solvers.backhaul.model import Direction, DofShortage, Pair
 
 _INTERFERENCE_FACTOR = 3
 _NAMES_SHOWN = 20
@@ -28,19 +28,20 @@ class Layout:
     interferers: tuple[tuple[int, ...], ...]
     dofs: tuple[int, ...]
 
-    def reachable(self, absent: Collection[int], cuts: Sequence[Collection[int]] = ()) -> list[int]:
-        """The nodes with a path to the base station that avoids `absent` and leaves or enters no cut."""
+    def reachable(
+        self, absent: Collection[int], cuts: Sequence[Collection[int]] = (), broken: Collection[Pair] = ()
+    ) -> list[int]:
+        """The nodes with a path to the base station that avoids `absent` and `broken`, and crosses no cut."""
         if self.base in absent:
             return []
-        usable = [
-            {
-                peer
-                for peer in peers
-                if peer not in absent and all((node in cut) == (peer in cut) for cut in cuts)
-            }
-            for node, peers in enumerate(self.neighbours)
-        ]
-        return sorted(node for layer in layers(usable, self.base) for node in layer)
+
+        def works(node: int, peer: int) -> bool:
+            if node in absent or peer in absent or (node, peer) in broken or (peer, node) in broken:
+                return False
+            return all((node in cut) == (peer in cut) for cut in cuts)
+
+        usable = [[peer for peer in peers if works(node, peer)] for node, peers in enumerate(self.neighbours)]
+        return next(island for island in islands(usable) if self.base in island)
 
 
 def layout_of(network: Network, settings: BackhaulSettings) -> Layout:
@@ -101,12 +102,14 @@ def _check_size(network: Network) -> None:
 
 
 def _natural_base(network: Network, neighbours: Sequence[Sequence[int]]) -> int:
-    if network.points[0] == (0, 0):
+    mainland = islands(neighbours)[0]
+    gateways = [node for node in mainland if network.nodes[node].gateway]
+    if not gateways and network.points[0] == (0, 0):
         return 0
     import networkx as nx
 
     links = graph_of(neighbours)
-    return min(islands(neighbours)[0], key=lambda node: sum(nx.shortest_path_length(links, node).values()))
+    return min(gateways or mainland, key=lambda node: sum(nx.shortest_path_length(links, node).values()))
 
 
 def _longest_link(network: Network) -> float:
@@ -134,12 +137,14 @@ def _check_connected(
     raise InputError(f"{cause} at range {reach:g}", hint=hint, key=("protocol", "range"))
 
 
-DIRECTIONS: tuple[bh.Direction, ...] = ("uplink", "downlink")
-Demands = Mapping[bh.Direction, Sequence[int]]
+DIRECTIONS: tuple[Direction, ...] = ("uplink", "downlink")
+Demands = Mapping[Direction, Sequence[int]]
 
 
-_PAPER_DEMANDS = {"random_uplink": (5, 10), "random_downlink": (10, 20)}
+PAPER_DEMANDS = {"random_uplink": (5, 10), "random_downlink": (10, 20)}
 _PERIODS = 3
+_MOST_UNSHARED_WORK = 50**2 * 1024
+"""Nodes squared times slots: each node offers each slot to each link. This much takes about a second."""
 
 
 class BackhaulProblem(Protocol[BackhaulSettings]):
@@ -157,9 +162,11 @@ class BackhaulProblem(Protocol[BackhaulSettings]):
                     raise InputError(f"{node!r} is the base station, and has no demand", hint=hint, key=key)
                 longest = max(longest, len(series))
         given = (settings.uplink, settings.downlink, settings.random_uplink, settings.random_downlink)
-        demands = _PAPER_DEMANDS if all(demand is None for demand in given) else {}
+        demands = PAPER_DEMANDS if all(demand is None for demand in given) else {}
         periods = settings.periods or (longest if longest > 1 else _PERIODS)
-        return settings.model_copy(update={**demands, "periods": periods})
+        large = len(self.network.nodes) ** 2 * settings.slots > _MOST_UNSHARED_WORK
+        share = large if settings.share_frames is None else settings.share_frames
+        return settings.model_copy(update={**demands, "periods": periods, "share_frames": share})
 
     @cached_property
     def layout(self) -> Layout:
@@ -170,54 +177,23 @@ class BackhaulProblem(Protocol[BackhaulSettings]):
         return self.settings.periods or _PERIODS
 
     def demands(self, period: int) -> Demands:
-        """What each node wants in a period, drawn as the stations draw it."""
-        seed, base = self.world.seed, self.settings.base
+        """What each node wants in a period. A random demand comes from the stream that its station has."""
+
+        def wanted(name: str, way: Direction) -> int:
+            demand = self.demand(name, way)
+            if demand.series:
+                return demand.series[:period][-1]
+            return keyed_random(self.world.seed, name, way, period).randint(*demand.between)
+
+        base = self.settings.base
         return {
-            way: [
-                0
-                if name == base
-                else self._demand(name, way).slots(period, keyed_random(seed, name, way, period))
-                for name in self.network.ids
-            ]
-            for way in DIRECTIONS
+            way: [0 if name == base else wanted(name, way) for name in self.network.ids] for way in DIRECTIONS
         }
 
-    def dof_shortage(self, nodes: Sequence[int], period: int) -> bh.DofShortage | None:
-        """Whether `max-min` lacks DOFs in a period, with just these nodes."""
-        backhaul = self._backhaul(nodes)
-        return bh.dof_shortage(backhaul, self._grant(backhaul, nodes, period)[0])
-
-    def _demand(self, station: str, direction: bh.Direction) -> Demand:
+    def demand(self, station: str, direction: Direction) -> Demand:
         series = (getattr(self.settings, direction) or {}).get(station, ())
         return Demand(tuple(series), getattr(self.settings, f"random_{direction}") or (0, 0))
 
-    def _backhaul(self, nodes: Sequence[int]) -> bh.Backhaul:
-        """The tree over some of the nodes, which are renumbered from 0."""
-        layout, ids = self.layout, self.network.ids
-        place = {node: position for position, node in enumerate(nodes)}
-        links = [
-            {
-                place[peer]: self.network.distance(ids[node], ids[peer])
-                for peer in layout.neighbours[node]
-                if peer in place
-            }
-            for node in nodes
-        ]
-        interferers = tuple(
-            tuple(place[far] for far in layout.interferers[node] if far in place) for node in nodes
-        )
-        dofs = tuple(layout.dofs[node] for node in nodes)
-        parent = bh.build_tree(self.settings.tree, links, interferers, dofs, place[layout.base])
-        return bh.Backhaul(parent, interferers, dofs)
-
-    def _grant(
-        self, backhaul: bh.Backhaul, nodes: Sequence[int], period: int
-    ) -> tuple[bh.Grant, list[int], list[int]]:
-        settings, demands = self.settings, self.demands(period)
-        up, down = ([demands[direction][node] for node in nodes] for direction in DIRECTIONS)
-        split = settings.uplink_slots
-        return (
-            bh.make_grant(backhaul.parent, settings.scheduler, up, down, settings.slots, uplink_slots=split),
-            up,
-            down,
-        )
+    @abstractmethod
+    def dof_shortage(self, nodes: Sequence[int], period: int) -> DofShortage | None:
+        """Whether `max-min` lacks DOFs in a period, with just these nodes. It is advice, and no check."""

@@ -1,10 +1,10 @@
 """What backhaul nodes know, emit and say. A node's `number` is its place in the network, from 0."""
 
-import random
 from collections.abc import Iterable
+from typing import ClassVar
 
 from meshswarm.core.messages import Ack, Data, Message, Request
-from meshswarm.solvers.backhaul import Scheduler, TreeKind
+from meshswarm.solvers.backhaul.model import Scheduler, TreeKind
 
 Epoch = tuple[int, int]
 """Names one survey and its tree: the life of the base station, and a count within that life."""
@@ -19,9 +19,6 @@ class Demand(Data, frozen=True):
     series: tuple[int, ...] = ()
     between: tuple[int, int] = (0, 0)
 
-    def slots(self, period: int, draw: random.Random) -> int:
-        return self.series[min(period, len(self.series)) - 1] if self.series else draw.randint(*self.between)
-
 
 class NodeBrief(Data, frozen=True):
     """`audible` radios disturb this one when they are on; those in `ranging` it can decode, at that distance."""
@@ -30,6 +27,7 @@ class NodeBrief(Data, frozen=True):
     dofs: int
     audible: tuple[str, ...]
     ranging: dict[str, float]
+    share_frames: bool
 
 
 class StationBrief(NodeBrief, frozen=True):
@@ -61,7 +59,7 @@ class Neighbourhood(Data, frozen=True):
     dofs: int
     links: tuple[tuple[int, float], ...]
     interferers: str
-    silent: int
+    silent: tuple[int, ...]
 
 
 class Report(Message, frozen=True):
@@ -118,14 +116,30 @@ class Grant(Request[Status], frozen=True):
     downlink_slots: int
 
 
-class KeepAlive(Request[Status], frozen=True):
-    """After the last period, asks down the tree whether anything has changed."""
+class Alive(Message, frozen=True):
+    """Whether the sender still holds the tree, and knows of no change at or below itself."""
+
+    routine: ClassVar[bool] = True
+    intact: bool
+
+
+class KeepAlive(Request[Alive], frozen=True):
+    """From a parent that has had nothing else to ask its children: tests the links to them."""
+
+    routine: ClassVar[bool] = True
+    epoch: Epoch
+
+
+class Alarm(Request[Ack], frozen=True):
+    """Passed up the tree: something has changed since this epoch's survey."""
 
     epoch: Epoch
 
 
 class Hello(Request[Ack], frozen=True):
     """Tries a link that is out of use: to a neighbour that missed the survey, or from a station with no tree."""
+
+    routine: ClassVar[bool] = True
 
 
 def to_mask(numbers: Iterable[int]) -> str:

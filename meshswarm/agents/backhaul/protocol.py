@@ -1,12 +1,14 @@
 """How a network becomes a base station and its subscriber stations, and the central answer."""
 
 from collections.abc import Sequence
+from random import Random
 from typing import Any
 
 from meshswarm.agents.backhaul.agents.base_station import BaseStation
 from meshswarm.agents.backhaul.agents.station import SubscriberStation
-from meshswarm.agents.backhaul.checks.service import service_of, shortage_warning
-from meshswarm.agents.backhaul.layout import BackhaulProblem
+from meshswarm.agents.backhaul.checks.remarks import shortage_warning, warnings_about
+from meshswarm.agents.backhaul.checks.service import service_of
+from meshswarm.agents.backhaul.layout import DIRECTIONS, BackhaulProblem
 from meshswarm.agents.backhaul.messages import BaseBrief, StationBrief
 from meshswarm.core.protocol import Member, Promises, Solution
 from meshswarm.core.referee import Referee
@@ -25,7 +27,7 @@ class BackhaulProtocol(BackhaulProblem):
         for node, name in enumerate(ids):
             audible = tuple(ids[other] for other in layout.interferers[node])
             ranging = {ids[peer]: self.network.distance(name, ids[peer]) for peer in layout.neighbours[node]}
-            sensed = (node, layout.dofs[node], audible, ranging)
+            sensed = (node, layout.dofs[node], audible, ranging, bool(self.settings.share_frames))
             if node == layout.base:
                 rules = self.settings.model_dump(
                     include={"tree", "scheduler", "slots", "uplink_slots", "periods"}
@@ -34,7 +36,7 @@ class BackhaulProtocol(BackhaulProblem):
                     Member(name, BaseStation, BaseBrief(*sensed, **rules), audible, roles=("base",))
                 )
             else:
-                brief = StationBrief(*sensed, self._demand(name, "uplink"), self._demand(name, "downlink"))
+                brief = StationBrief(*sensed, self.demand(name, "uplink"), self.demand(name, "downlink"))
                 members.append(Member(name, SubscriberStation, brief, audible))
         return members
 
@@ -59,7 +61,7 @@ class BackhaulProtocol(BackhaulProblem):
             service.allocation(),
             service.metrics(),
             {"schedule": service.schedule()},
-            warnings=[shortage_warning(shortage)] if shortage else [],
+            warnings=([shortage_warning(shortage)] if shortage else []) + warnings_about(self, service),
         )
 
     def referee(self) -> Referee[Any]:
@@ -70,6 +72,69 @@ class BackhaulProtocol(BackhaulProblem):
     def promises(self) -> Promises:
         ids = self.network.ids
         return Promises(essential=(ids[self.layout.base],), may_lose=len(ids) - 1)
+
+    @classmethod
+    def variation(cls, draw: Random) -> dict[str, Any]:
+        nodes, slots = draw.randint(2, 9), draw.choice((1, 5, 12, 24, 40))
+        layout = {
+            "nodes": nodes,
+            "width": 3000,
+            "corner": draw.random() < 0.5,
+            "connected": 1000,
+            "grow": True,
+        }
+        scheduler = draw.choice(("usp", "usp", "max-min", "first-fit", "no-reuse"))
+        settings = {
+            "name": cls.name,
+            "range": draw.choice((1000, 1300)),
+            "interference_range": draw.choice((1300, 2000, 4000)),
+            # With fewer DOFs than links, `max-min` may rightly fail.
+            "dofs": nodes if scheduler == "max-min" else draw.randint(1, 3),
+            "slots": slots,
+            "uplink_slots": draw.choice((None, None, draw.randint(0, slots))),
+            "random_uplink": [draw.randint(0, 1), draw.randint(1, 6)],
+            "random_downlink": [0, draw.choice((0, 3, 8))],
+            "periods": draw.randint(1, 3),
+            "tree": draw.choice(("itcp", "itcp", "bfs", "mst")),
+            "scheduler": scheduler,
+            "share_frames": draw.random() < 0.2,
+        }
+        return {"network": {"generate": {"kind": "uniform", **layout}}, "protocol": settings}
+
+    def dof_shortage(self, nodes: Sequence[int], period: int) -> bh.DofShortage | None:
+        backhaul = self._backhaul(nodes)
+        return bh.dof_shortage(backhaul, self._grant(backhaul, nodes, period)[0])
+
+    def _backhaul(self, nodes: Sequence[int]) -> bh.Backhaul:
+        """The tree over some of the nodes, which are renumbered from 0."""
+        layout, ids = self.layout, self.network.ids
+        place = {node: position for position, node in enumerate(nodes)}
+        links = [
+            {
+                place[peer]: self.network.distance(ids[node], ids[peer])
+                for peer in layout.neighbours[node]
+                if peer in place
+            }
+            for node in nodes
+        ]
+        interferers = tuple(
+            tuple(place[far] for far in layout.interferers[node] if far in place) for node in nodes
+        )
+        dofs = tuple(layout.dofs[node] for node in nodes)
+        parent = bh.build_tree(self.settings.tree, links, interferers, dofs, place[layout.base])
+        return bh.Backhaul(parent, interferers, dofs)
+
+    def _grant(
+        self, backhaul: bh.Backhaul, nodes: Sequence[int], period: int
+    ) -> tuple[bh.Grant, list[int], list[int]]:
+        settings, demands = self.settings, self.demands(period)
+        up, down = ([demands[direction][node] for node in nodes] for direction in DIRECTIONS)
+        split = settings.uplink_slots
+        return (
+            bh.make_grant(backhaul.parent, settings.scheduler, up, down, settings.slots, uplink_slots=split),
+            up,
+            down,
+        )
 
 
 def _renumbered(subframe: Sequence[bh.Slot], nodes: Sequence[int]) -> tuple[bh.Slot, ...]:

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from meshswarm.schema import Id, Schema
-from meshswarm.solvers.backhaul import Scheduler, TreeKind
+from meshswarm.solvers.backhaul.model import Scheduler, TreeKind
 
 MAX_NODES = 250
 MAX_LINKS = 5000
@@ -35,7 +35,7 @@ Series = Annotated[
 
 class BackhaulSettings(Schema):
     base: Id | None = None
-    """The base station: by default the first node if it is at (0, 0), and else the fewest hops from all."""
+    """The base station: by default a gateway, else the first node if it is at (0, 0), else the most central."""
     range: float | None = Field(None, gt=0, le=1e13)
     """The transmission range; by default the least that connects all nodes. Listed links take its place."""
     interference_range: float | None = Field(None, gt=0, le=1e14)
@@ -60,6 +60,8 @@ class BackhaulSettings(Schema):
     """The routing tree: interference-aware, breadth-first, or of least total length."""
     scheduler: Scheduler = "usp"
     """`usp` is the paper's general case, and `max-min` its exact special case; the others are baselines."""
+    share_frames: bool | None = None
+    """Whether the nodes of one host compute each frame once between them. By default only in a large run."""
 
     @field_validator("random_uplink", "random_downlink")
     @classmethod

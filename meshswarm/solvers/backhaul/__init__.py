@@ -5,19 +5,20 @@ Antennas" (2008). Nodes are indices, and ties go to the lower one. Link v joins 
 
     base station, once        Backhaul(build_tree(...), interferers, dofs)
     base station, per period  make_grant(backhaul.parent, scheduler, uplink, downlink, slots)
-    every station             duties(build_frame(backhaul, grant).uplink, me), and the downlink likewise
+    every station             rules.Timetable(backhaul, grant).duties(...)
     an observer               assemble, verify, link_slots, deliver, best_ratio
 
-Everything here is deterministic and needs only the standard library.
+Agents import only `rules`, and the checks only `model`, `metrics` and `verifier`. Everything here is
+ deterministic and needs only the standard library.
 """
 
-from meshswarm.solvers.backhaul.allocation import make_grant, max_min_allocation, split_frame
 from meshswarm.solvers.backhaul.bounds import best_ratio, fluid_ratio_bound, max_min_ratio
 from meshswarm.solvers.backhaul.metrics import Delivery, deliver, jain_index, link_slots
 from meshswarm.solvers.backhaul.model import (
     NO_PARENT,
     Backhaul,
     Direction,
+    DofShortage,
     Duty,
     Frame,
     Grant,
@@ -25,10 +26,11 @@ from meshswarm.solvers.backhaul.model import (
     Slot,
     TreeKind,
 )
-from meshswarm.solvers.backhaul.nulls import least_dofs
-from meshswarm.solvers.backhaul.routing import build_tree, connecting_range, unreachable
-from meshswarm.solvers.backhaul.schedulers import DofShortage, build_frame, dof_shortage, duties
-from meshswarm.solvers.backhaul.verifier import Violation, assemble, verify
+from meshswarm.solvers.backhaul.rules.allocation import make_grant, max_min_allocation, split_frame
+from meshswarm.solvers.backhaul.rules.nulls import least_dofs
+from meshswarm.solvers.backhaul.rules.routing import build_tree, connecting_range, unreachable
+from meshswarm.solvers.backhaul.rules.schedulers import build_frame, dof_shortage
+from meshswarm.solvers.backhaul.verifier import Violation, assemble, duties, verify
 
 __all__ = [
     "NO_PARENT",

@@ -5,10 +5,10 @@ from fractions import Fraction
 from itertools import accumulate
 from math import ceil
 
-from meshswarm.solvers.backhaul.allocation import max_min_allocation
 from meshswarm.solvers.backhaul.model import Backhaul, Grant
-from meshswarm.solvers.backhaul.nulls import interference_masks
-from meshswarm.solvers.backhaul.tree import Tree
+from meshswarm.solvers.backhaul.rules.allocation import max_min_allocation
+from meshswarm.solvers.backhaul.rules.nulls import interference_masks
+from meshswarm.solvers.backhaul.rules.tree import Tree
 
 
 def best_ratio(backhaul: Backhaul, grant: Grant, uplink: Sequence[int], downlink: Sequence[int]) -> Fraction:

@@ -1,13 +1,14 @@
-"""What a subframe delivers end to end: throughput, least satisfaction ratio and Jain's index."""
+"""What a subframe delivers end to end: throughput, least satisfaction ratio and Jain's index.
+
+The checks score with this, so it shares no code with the rules.
+"""
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from meshswarm.solvers.backhaul.allocation import progressive_filling
-from meshswarm.solvers.backhaul.model import Slot
-from meshswarm.solvers.backhaul.tree import Tree
+from meshswarm.solvers.backhaul.model import NO_PARENT, Pair, Slot
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,17 +47,44 @@ def deliver(
     least x_i / a_i. With `whole`, each slot serves one station, as `max-min` assumes; on its frames this
     returns the granted B. A fluid ratio can exceed the best whole one, so never compare the two.
     """
-    tree = Tree(parent)
-    tree.check(demands)
-    tree.check(slots)
+    paths = routes(parent)
     if whole:
-        given = progressive_filling(demands, slots, lambda node: [(link, 1) for link in tree.path(node)])
-        per_node = [Fraction(count) for count in given]
+        costs = {node: [(link, 1) for link in path] for node, path in paths.items()}
+        per_node = [Fraction(count) for count in share_whole_slots(demands, slots, costs)]
     else:
-        levels = _water_levels(tree, demands, slots)
+        levels = _water_levels(parent, list(paths), demands, slots)
         per_node = [level * demand for level, demand in zip(levels, demands, strict=True)]
-    ratios = [per_node[node] / demands[node] if demands[node] else Fraction(1) for node in tree.stations]
+    ratios = [per_node[node] / demands[node] if demands[node] else Fraction(1) for node in paths]
     return Delivery(tuple(per_node), int(sum(per_node)), min(ratios, default=Fraction(1)), jain_index(ratios))
+
+
+def routes(parent: Sequence[int]) -> dict[int, list[int]]:
+    """The links that carry each station's traffic, its own first. Shallower stations come first."""
+    paths: dict[int, list[int]] = {}
+    for station, above in enumerate(parent):
+        if above != NO_PARENT:
+            paths[station] = path = [station]
+            while parent[above] != NO_PARENT:
+                path.append(above)
+                above = parent[above]
+    return dict(sorted(paths.items(), key=lambda item: len(item[1])))
+
+
+def share_whole_slots(
+    demands: Sequence[int], capacities: Sequence[int], costs: Mapping[int, Sequence[Pair]]
+) -> list[int]:
+    """Grant each slot that is asked for and still fits, in rising order of the ratio that it would improve on.
+
+    `costs` lists the (resource, amount) that one slot of a station uses.
+    """
+    room, given, most = list(capacities), [0] * len(demands), max(capacities)
+    asked = [(held / demands[node], node) for node in costs for held in range(min(demands[node], most))]
+    for _, node in sorted(asked):
+        if all(amount <= room[resource] for resource, amount in costs[node]):
+            given[node] += 1
+            for resource, amount in costs[node]:
+                room[resource] -= amount
+    return given
 
 
 def jain_index(ratios: Sequence[Fraction]) -> float:
@@ -65,13 +93,15 @@ def jain_index(ratios: Sequence[Fraction]) -> float:
     return float(sum(ratios) ** 2 / (len(ratios) * squares)) if squares else 1.0
 
 
-def _water_levels(tree: Tree, demands: Sequence[int], slots: Sequence[int]) -> list[Fraction]:
+def _water_levels(
+    parent: Sequence[int], top_down: Sequence[int], demands: Sequence[int], slots: Sequence[int]
+) -> list[Fraction]:
     """Each node's fluid ratio. From the leaves up, a full link lowers its best served stations together."""
     ceiling = [Fraction(1)] * len(demands)
     carried = list(demands)
     # Per subtree, a heap of (-ratio, the demand that is served at this ratio).
     groups = [[(Fraction(-1), demand)] if demand else [] for demand in demands]
-    for link in reversed(tree.stations):
+    for link in reversed(top_down):
         heap = groups[link]
         if carried[link] > slots[link]:
             heapq.heapify(heap)
@@ -83,8 +113,8 @@ def _water_levels(tree: Tree, demands: Sequence[int], slots: Sequence[int]) -> l
                 ceiling[link] = (slots[link] - untouched) / lowered
             heap.append((-ceiling[link], lowered))
             carried[link] = slots[link]
-        groups[tree.parent[link]] += heap
-        carried[tree.parent[link]] += carried[link]
-    for link in tree.stations:
-        ceiling[link] = min(ceiling[link], ceiling[tree.parent[link]])
+        groups[parent[link]] += heap
+        carried[parent[link]] += carried[link]
+    for link in top_down:
+        ceiling[link] = min(ceiling[link], ceiling[parent[link]])
     return ceiling

@@ -7,6 +7,8 @@ TreeKind = Literal["itcp", "bfs", "mst"]
 Scheduler = Literal["usp", "max-min", "first-fit", "no-reuse"]
 Direction = Literal["uplink", "downlink"]
 Pair = tuple[int, int]
+DutyRow = tuple[int, ...]
+"""A `Duty` as plain numbers: the slot, 1 if the node sends, the peer, and then the nodes that it aims at."""
 
 NO_PARENT = -1
 
@@ -65,3 +67,11 @@ class Duty:
     peer: int
     sends: bool
     aims: tuple[int, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class DofShortage:
+    """In `slots` slots the DOFs cannot null all interference. `enough` at every node would."""
+
+    slots: int
+    enough: int

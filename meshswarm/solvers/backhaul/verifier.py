@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations, permutations
+from itertools import combinations
 from typing import Literal
 
 from meshswarm.solvers.backhaul.model import Backhaul, Direction, Duty, Pair, Slot
@@ -42,6 +42,21 @@ class Violation:
         return f"{place}: {_CAUSES[self.rule].format(*map(name, self.nodes))}"
 
 
+def duties(subframe: Sequence[Slot], node: int) -> tuple[Duty, ...]:
+    """One node's part of a subframe: the slots in which it sends or receives. `assemble` is the reverse."""
+    return tuple(
+        Duty(
+            index,
+            peer=receiver if sender == node else sender,
+            sends=sender == node,
+            aims=tuple(target for owner, target in slot.dofs if owner == node),
+        )
+        for index, slot in enumerate(subframe)
+        for sender, receiver in slot.links
+        if node in (sender, receiver)
+    )
+
+
 def assemble(
     adopted: Mapping[int, Iterable[Duty]], length: int, direction: Direction
 ) -> tuple[tuple[Slot, ...], list[Violation]]:
@@ -49,26 +64,33 @@ def assemble(
 
     A link is in the subframe only if both ends adopted it, since otherwise it carries nothing.
     """
-    claims: list[defaultdict[Pair, list[int]]] = [defaultdict(list) for _ in range(length)]
+    rows = {node: [(d.slot, d.sends, d.peer, *d.aims) for d in own] for node, own in adopted.items()}
+    return assemble_rows(rows, length, direction)
+
+
+def assemble_rows(
+    adopted: Mapping[int, Iterable[Sequence[int]]], length: int, direction: Direction
+) -> tuple[tuple[Slot, ...], list[Violation]]:
+    """`assemble`, for duties as the journal has them: see `DutyRow`."""
+    sent: list[set[Pair]] = [set() for _ in range(length)]
+    received: list[set[Pair]] = [set() for _ in range(length)]
     aims: list[set[Pair]] = [set() for _ in range(length)]
     violations = []
     for node in sorted(adopted):
-        for duty in adopted[node]:
-            link = (node, duty.peer) if duty.sends else (duty.peer, node)
-            if 0 <= duty.slot < length:
-                claims[duty.slot][link].append(node)
-                aims[duty.slot].update((node, target) for target in duty.aims)
+        for index, sends, peer, *targets in adopted[node]:
+            link = (node, peer) if sends else (peer, node)
+            if 0 <= index < length:
+                (sent if sends else received)[index].add(link)
+                for target in targets:
+                    aims[index].add((node, target))
             else:
-                violations.append(Violation("length", direction, duty.slot, (link,), (node,)))
+                violations.append(Violation("length", direction, index, (link,), (node,)))
     slots = []
-    for index, claimed in enumerate(claims):
-        agreed = []
-        for link, ends in sorted(claimed.items()):
-            if absent := [end for end in link if end not in ends]:
-                violations.append(Violation("agreement", direction, index, (link,), (ends[0], absent[0])))
-            else:
-                agreed.append(link)
-        slots.append(Slot(tuple(agreed), tuple(sorted(aims[index]))))
+    for index, (by_sender, by_receiver) in enumerate(zip(sent, received, strict=True)):
+        for link in sorted(by_sender ^ by_receiver):
+            ends = link if link in by_sender else link[::-1]
+            violations.append(Violation("agreement", direction, index, (link,), ends))
+        slots.append(Slot(tuple(sorted(by_sender & by_receiver)), tuple(sorted(aims[index]))))
     return tuple(slots), violations
 
 
@@ -81,7 +103,11 @@ def verify(backhaul: Backhaul, subframe: Sequence[Slot], direction: Direction) -
     """
     upward = [(node, above) for node, above in enumerate(backhaul.parent) if above >= 0]
     routes = set(upward) if direction == "uplink" else {(above, node) for node, above in upward}
-    in_range = {(node, other) for node, others in enumerate(backhaul.interferers) for other in others}
+    in_range: defaultdict[int, set[int]] = defaultdict(set)
+    for node, others in enumerate(backhaul.interferers):
+        in_range[node].update(others)
+        for other in others:
+            in_range[other].add(node)
     dofs = dict(enumerate(backhaul.dofs))
     return [
         Violation(rule, direction, index, links, nodes)
@@ -91,7 +117,7 @@ def verify(backhaul: Backhaul, subframe: Sequence[Slot], direction: Direction) -
 
 
 def _faults(
-    slot: Slot, routes: set[Pair], in_range: set[Pair], dofs: Mapping[int, int]
+    slot: Slot, routes: set[Pair], in_range: Mapping[int, set[int]], dofs: Mapping[int, int]
 ) -> Iterator[tuple[Rule, tuple[Pair, ...], tuple[int, ...]]]:
     aimed = set(slot.dofs)
     for link in slot.links:
@@ -100,15 +126,17 @@ def _faults(
         for beam in (link, (link[1], link[0])):
             if beam not in aimed:
                 yield "beams", (link,), beam
-    for one, other in combinations(slot.links, 2):
-        if shared := [node for node in one if node in other]:
-            yield "primary", (one, other), (shared[0],)
-    for one, other in permutations(slot.links, 2):
-        if one[0] in other or one[1] in other:
-            continue
-        either_way = {(one[0], other[1]), (other[1], one[0])}
-        if either_way & in_range and not either_way & aimed:
-            yield "secondary", (one, other), (one[0], other[1])
+    if len({node for link in slot.links for node in link}) < 2 * len(slot.links):
+        for one, other in combinations(slot.links, 2):
+            if shared := [node for node in one if node in other]:
+                yield "primary", (one, other), (shared[0],)
+    for one in slot.links:
+        sender, near = one[0], in_range[one[0]]
+        for other in slot.links:
+            victim = other[1]
+            exposed = victim in near and (sender, victim) not in aimed and (victim, sender) not in aimed
+            if exposed and sender not in other and one[1] not in other:
+                yield "secondary", (one, other), (sender, victim)
     used: defaultdict[int, int] = defaultdict(int)
     for node, _ in aimed:
         used[node] += 1

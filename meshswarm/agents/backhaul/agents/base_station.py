@@ -3,31 +3,30 @@
 from collections.abc import Sequence
 from itertools import count
 
-from meshswarm.agents.backhaul.agents.node import PROBES_PER_TIMEOUT, Node
+from meshswarm.agents.backhaul.agents.node import Node
 from meshswarm.agents.backhaul.messages import (
     BaseBrief,
     Configuration,
     Epoch,
     Grant,
-    KeepAlive,
     Neighbourhood,
     Poll,
     Survey,
     from_mask,
     to_mask,
 )
-from meshswarm.solvers import backhaul as bh
+from meshswarm.solvers.backhaul import rules
 
 _PROMPT_REBUILDS = 10
 
 
-def plan_tree(epoch: Epoch, found: Sequence[Neighbourhood], kind: bh.TreeKind, base: int) -> Configuration:
+def plan_tree(epoch: Epoch, found: Sequence[Neighbourhood], brief: BaseBrief) -> Configuration:
     """The tree over the nodes that reported. `found` is in order of number, so arrival order plays no part."""
     places = {node.number: place for place, node in enumerate(found)}
     links = [{places[peer]: length for peer, length in node.links} for node in found]
     interferers = [[places[peer] for peer in from_mask(node.interferers) if peer in places] for node in found]
     dofs = tuple(node.dofs for node in found)
-    parent = bh.build_tree(kind, links, interferers, dofs, places[base])
+    parent = rules.build_tree(brief.tree, links, interferers, dofs, places[brief.number])
     return Configuration(epoch, tuple(places), parent, tuple(map(to_mask, interferers)), dofs)
 
 
@@ -38,7 +37,7 @@ def _consistent(found: Sequence[Neighbourhood]) -> bool:
         return False
     if any(peer not in places for node in found for peer, _ in node.links):
         return False
-    return not bh.unreachable([{places[peer] for peer, _ in node.links} for node in found])
+    return not rules.unreachable([{places[peer] for peer, _ in node.links} for node in found])
 
 
 class BaseStation(Node[BaseBrief]):
@@ -57,14 +56,17 @@ class BaseStation(Node[BaseBrief]):
             await self._back_off()
 
     async def _organise(self, epoch: Epoch) -> Configuration | None:
+        self.note("survey", epoch=epoch)
         found = sorted(await self.explore(Survey(epoch), None), key=lambda node: node.number)
         if not (self.serves(epoch) and _consistent(found)):
             return None
         self._missed_someone = any(node.silent for node in found)
-        tree = await self.compute(plan_tree, epoch, found, self.brief.tree, self.brief.number)
+        tree = await self.compute(plan_tree, epoch, found, self.brief)
         pairs = zip(found, tree.parent, strict=True)
-        parents = {node.id: found[above].id for node, above in pairs if above != bh.NO_PARENT}
-        self.note("tree", epoch=epoch, parents=parents)
+        parents = {node.id: found[above].id for node, above in pairs if above != rules.NO_PARENT}
+        names = {node.number: node.id for node in found}
+        silent = [(node.id, names[peer]) for node in found for peer in node.silent if peer in names]
+        self.note("tree", epoch=epoch, parents=parents, silent=silent)
         return tree if await self.configure(tree, None) else None
 
     async def _serve(self, tree: Configuration) -> None:
@@ -81,7 +83,7 @@ class BaseStation(Node[BaseBrief]):
         if period > self._stepped:
             self._stepped = period
             await self.step(period)
-        self.release()
+        self.begin_period(tree.epoch, period)
         self.note("poll", period=period)
         if (requests := await self.relay(tree.epoch, Poll(tree.epoch, period))) is None:
             return False
@@ -89,7 +91,7 @@ class BaseStation(Node[BaseBrief]):
         uplink, downlink = zip(*(wanted.get(number, (0, 0)) for number in tree.members), strict=True)
         brief = self.brief
         terms = await self.compute(
-            lambda: bh.make_grant(
+            lambda: rules.make_grant(
                 tree.parent, brief.scheduler, uplink, downlink, brief.slots, uplink_slots=brief.uplink_slots
             )
         )
@@ -103,19 +105,12 @@ class BaseStation(Node[BaseBrief]):
 
     async def _watch(self, epoch: Epoch) -> None:
         """The last grant stays in force until something changes."""
-        if not self.recovery:
-            await self.rest(until=lambda: False)
-        watching = self.spawn(self._keep_alive(epoch))
         if self._missed_someone:
             # A burst of losses can hide a neighbour from one survey, so give it time to be found.
-            await self.until(watching.done, timeout=2 * self.timing.timeout)
-        await self.rest(until=watching.done)
-
-    async def _keep_alive(self, epoch: Epoch) -> None:
-        while True:
-            await self.until(lambda: not self.serves(epoch), timeout=self.timing.timeout / PROBES_PER_TIMEOUT)
-            if await self.relay(epoch, KeepAlive(epoch)) is None:
-                return
+            await self.until(lambda: not self.serves(epoch), timeout=2 * self.timing.timeout)
+        while self.serves(epoch):
+            await self.rest(until=lambda: self.waves or not self.serves(epoch))
+            await self.until(lambda: not self.waves)
 
     async def _back_off(self) -> None:
         """Trying ever more seldom lets a run that can never finish a period end as stalled."""

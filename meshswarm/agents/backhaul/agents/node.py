@@ -3,21 +3,25 @@
 Every exchange is a wave that the base station starts. A node passes it on, and answers when its children
 have. So within an epoch all have given up one grant before any gets the next. A node that no message reaches
 gives up its grant when it senses a newer epoch, or when its parent loses the tree or falls silent.
+A node that notices a change passes an alarm up the tree, and the base station opens a new epoch.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
 from meshswarm.agents.backhaul.messages import (
     FIRST_EPOCH,
     NO_EPOCH,
+    Alarm,
+    Alive,
     BandwidthRequest,
     Beacon,
     Configuration,
     Epoch,
     Grant,
     Hello,
+    KeepAlive,
     Neighbourhood,
     NodeBrief,
     Report,
@@ -29,18 +33,21 @@ from meshswarm.agents.backhaul.messages import (
 from meshswarm.core.agent import Agent
 from meshswarm.core.messages import Ack, Request, handler
 from meshswarm.core.radio import Radio
-from meshswarm.solvers import backhaul as bh
+from meshswarm.solvers.backhaul import rules
 
 B = TypeVar("B", bound=NodeBrief)
-A = TypeVar("A", Status, BandwidthRequest)
+A = TypeVar("A", Status, BandwidthRequest, Alive)
+Rows = list[tuple[int, ...]]
 
-PROBES_PER_TIMEOUT = 4
+_HELLOS_PER_TIMEOUT = 4
+_QUIET_TIMEOUTS = 0.75
+"""How long a parent leaves its children unasked."""
 
 
-def announced_backhaul(
-    parent: tuple[int, ...], interferers: tuple[str, ...], dofs: tuple[int, ...]
-) -> bh.Backhaul:
-    return bh.Backhaul(parent, tuple(map(from_mask, interferers)), dofs)
+def timetable_of(
+    parent: tuple[int, ...], interferers: tuple[str, ...], dofs: tuple[int, ...], terms: rules.Grant
+) -> rules.Timetable:
+    return rules.Timetable(rules.Backhaul(parent, tuple(map(from_mask, interferers)), dofs), terms)
 
 
 class Node(Agent[B]):
@@ -50,7 +57,7 @@ class Node(Agent[B]):
         self.beacon = Beacon(self.brief.number, FIRST_EPOCH if fresh else NO_EPOCH, lost=not fresh)
         self.tree: Configuration | None = None
         self.waves = 0
-        """How many waves this node is in the middle of, keep-alives apart."""
+        """How many waves this node is in the middle of."""
         self.upset = False
         """It has noticed something that calls for a new survey."""
         self._surveyed = self._newest = NO_EPOCH
@@ -60,7 +67,12 @@ class Node(Agent[B]):
         self._silent: list[str] = []
         self._parent: str | None = None
         self._children: list[str] = []
+        self._asked_at = 0.0
+        self._polled = 0
+        """The latest period that this epoch has polled for."""
         self._transmitting = False
+        self._derived: tuple[object, tuple[Rows, Rows]] | None = None
+        """This node's latest duties, and what it derived them from."""
 
     def switch_on(self) -> None:
         self.radio.emit(self.beacon)
@@ -83,6 +95,7 @@ class Node(Agent[B]):
         self._leave_tree()
         self._surveyed, self._reported, self._silent = survey.epoch, None, []
         self._outdated = self.upset = False
+        self._polled = 0
         self._show(survey.epoch, lost=False)
         with self.wave():
             await self.radio.hear(self.brief.audible)
@@ -98,9 +111,8 @@ class Node(Agent[B]):
         linked = [peer for peer in neighbours if peer in reports or peer == asker]
         self._silent = [peer for peer in neighbours if peer not in linked]
         links = tuple((numbers[peer], brief.ranging[peer]) for peer in linked)
-        own = Neighbourhood(
-            self.id, brief.number, brief.dofs, links, to_mask(numbers.values()), len(self._silent)
-        )
+        silent = tuple(numbers[peer] for peer in self._silent)
+        own = Neighbourhood(self.id, brief.number, brief.dofs, links, to_mask(numbers.values()), silent)
         return (own, *(found for report in reports.values() for found in report.neighbourhoods))
 
     # Waves down the tree.
@@ -110,8 +122,11 @@ class Node(Agent[B]):
             return False
         place, heard = tree.members.index(self.brief.number), self.radio.heard
         below = {member for member, above in zip(tree.members, tree.parent, strict=True) if above == place}
-        self.tree, self._parent = tree, parent
-        self._children = [peer for peer in self._neighbours() if heard[peer].number in below]
+        if self.tree is None:
+            self.tree, self._parent = tree, parent
+            self._children = [peer for peer in self._neighbours() if heard[peer].number in below]
+            if self._children and self.recovery:
+                self.spawn(self._watch_children(tree.epoch))
         if parent is not None:
             self._sensed(parent)
         with self.wave():
@@ -123,13 +138,28 @@ class Node(Agent[B]):
             return None
         if not (children := self._children):
             return []
-        asking = self.spawn(self.ask(children, request))
+        self._asked_at = self.now
+        asking = self.spawn(self._ask_twice(children, request))
         await self.until(lambda: asking.done() or not self.serves(epoch))
         if not self.serves(epoch):
             asking.cancel()
             return None
-        answers = list(asking.result().values())
+        answers = asking.result()
         return answers if len(answers) == len(children) and all(answer.intact for answer in answers) else None
+
+    async def _ask_twice(self, children: list[str], request: Request[A]) -> list[A]:
+        """A silent child's beacon says that it still holds the tree, so one silence does not cost a new tree."""
+        answers = await self.ask(children, request)
+        if silent := [child for child in children if child not in answers]:
+            with self.wave():
+                answers |= await self.ask(silent, request)
+        return list(answers.values())
+
+    def begin_period(self, epoch: Epoch, period: int) -> None:
+        """A poll that was asked twice may arrive again after its grant, and must not end that."""
+        if self.serves(epoch) and period > self._polled:
+            self._polled = period
+            self.release()
 
     async def adopt(self, grant: Grant) -> bool:
         """Pass a grant on, and meanwhile derive this node's slots, beams and nulls from it."""
@@ -137,24 +167,23 @@ class Node(Agent[B]):
             return False
         with self.wave():
             relaying = self.spawn(self.relay(grant.epoch, grant))
-            backhaul = await self.compute(
-                announced_backhaul, tree.parent, tree.interferers, tree.dofs, cache=True
-            )
-            terms = bh.Grant(
-                grant.scheduler, grant.uplink, grant.downlink, grant.uplink_slots, grant.downlink_slots
-            )
-            frame = await self.compute(bh.build_frame, backhaul, terms, cache=True)
-            if self.serves(grant.epoch):
+            uplink, downlink = await self._derive(tree, grant)
+            if self.serves(grant.epoch) and grant.period == self._polled and not self._transmitting:
                 self._transmitting = True
-                self.note(
-                    "adopt",
-                    epoch=grant.epoch,
-                    period=grant.period,
-                    uplink=self._duties(frame.uplink, tree.members),
-                    downlink=self._duties(frame.downlink, tree.members),
-                )
+                self.note("adopt", epoch=grant.epoch, period=grant.period, uplink=uplink, downlink=downlink)
             await self.until(relaying.done)
         return relaying.result() is not None and self.serves(grant.epoch)
+
+    async def _derive(self, tree: Configuration, grant: Grant) -> tuple[Rows, Rows]:
+        split = grant.uplink_slots, grant.downlink_slots
+        terms = rules.Grant(grant.scheduler, grant.uplink, grant.downlink, *split)
+        given = (tree.parent, tree.interferers, tree.dofs, terms)
+        if self._derived is None or self._derived[0] != (tree.members, given):
+            timetable = await self.compute(timetable_of, *given, cache=self.brief.share_frames)
+            place = tree.members.index(self.brief.number)
+            uplink = timetable.duties("uplink", place, tree.members)
+            self._derived = (tree.members, given), (uplink, timetable.duties("downlink", place, tree.members))
+        return self._derived[1]
 
     def release(self) -> None:
         if self._transmitting:
@@ -169,17 +198,16 @@ class Node(Agent[B]):
         finally:
             self.waves -= 1
 
-    def _duties(self, subframe: Sequence[bh.Slot], members: Sequence[int]) -> list[tuple[int, ...]]:
-        """Rows of slot, 1 if it sends, peer, and the nodes that its DOFs aim at."""
-        return [
-            (duty.slot, int(duty.sends), members[duty.peer], *(members[aim] for aim in duty.aims))
-            for duty in bh.duties(subframe, members.index(self.brief.number))
-        ]
-
     # Noticing change.
 
     @handler
     def on_hello(self, sender: str, hello: Hello) -> Ack:
+        return Ack()
+
+    @handler
+    def on_alarm(self, sender: str, alarm: Alarm) -> Ack:
+        if self.serves(alarm.epoch):
+            self._outdate()
         return Ack()
 
     def on_new_brief(self) -> None:
@@ -192,24 +220,40 @@ class Node(Agent[B]):
         beacon = self.radio.heard.get(radio)
         if beacon:
             self._newest = max(self._newest, beacon.epoch)
-        if self._newest > self.beacon.epoch or (radio == self._parent and (beacon is None or beacon.lost)):
+        lost = beacon is None or beacon.lost
+        if self._newest > self.beacon.epoch or (lost and radio == self._parent):
             self._lose_tree()
+        if lost and radio in self._children:
+            self._outdate()
         if self._reported is not None and self.radio.life(radio) != self._reported.get(radio):
             self._outdate()
+
+    async def _watch_children(self, epoch: Epoch) -> None:
+        """Beacons cannot show that messages no longer cross a link, or that a child is paused."""
+        while self.serves(epoch):
+            quiet = _QUIET_TIMEOUTS * self.timing.timeout
+            if (left := self._asked_at + quiet - self.now) > self.timing.retry or self.waves:
+                await self.sleep(max(left, self.timing.retry))
+            elif await self.relay(epoch, KeepAlive(epoch)) is None and self.serves(epoch):
+                self._outdate()
 
     async def _try_idle_links(self) -> None:
         while True:
             await self.until(lambda: self._silent or self.beacon.lost)
-            await self.sleep(self.timing.timeout / PROBES_PER_TIMEOUT)
-            epoch, lost = self._surveyed, self.beacon.lost
-            peers = [peer for peer in self._neighbours() if lost or peer in self._silent]
-            if await self.ask(peers, Hello(), enough=1) and not lost and epoch == self._surveyed:
+            await self.sleep(self.timing.timeout / _HELLOS_PER_TIMEOUT)
+            epoch = self._surveyed
+            if self.beacon.lost:
+                # It needs no answer: a neighbour that missed this radio's beacon will now look for it.
+                self.send(self._neighbours(), Hello())
+            elif await self.ask(self._silent, Hello(), enough=1) and epoch == self._surveyed:
                 self._silent = []
                 self._outdate()
 
     def _outdate(self) -> None:
         if not self._outdated:
             self._outdated = self.upset = True
+            if self._parent is not None:
+                self.spawn(self.ask([self._parent], Alarm(self._surveyed)))
 
     def _lose_tree(self) -> None:
         self._leave_tree()

@@ -2,8 +2,10 @@
 
 from meshswarm.agents.backhaul.agents.node import Node
 from meshswarm.agents.backhaul.messages import (
+    Alive,
     BandwidthRequest,
     Configuration,
+    Demand,
     Grant,
     KeepAlive,
     Poll,
@@ -32,15 +34,14 @@ class SubscriberStation(Node[StationBrief]):
 
     @handler
     async def on_poll(self, sender: str, poll: Poll) -> BandwidthRequest:
-        if self.serves(poll.epoch):
-            self.release()
+        self.begin_period(poll.epoch, poll.period)
         with self.wave():
             below = await self.relay(poll.epoch, poll)
         if below is None:
             return BandwidthRequest(intact=False)
-        brief, period = self.brief, poll.period
-        uplink = brief.uplink.slots(period, self.random("uplink", period))
-        downlink = brief.downlink.slots(period, self.random("downlink", period))
+        brief = self.brief
+        uplink = self._wanted(brief.uplink, "uplink", poll.period)
+        downlink = self._wanted(brief.downlink, "downlink", poll.period)
         relayed = (demand for request in below for demand in request.demands)
         return BandwidthRequest(True, ((brief.number, uplink, downlink), *relayed))
 
@@ -49,5 +50,10 @@ class SubscriberStation(Node[StationBrief]):
         return Status(await self.adopt(grant))
 
     @handler
-    async def on_keep_alive(self, sender: str, probe: KeepAlive) -> Status:
-        return Status(await self.relay(probe.epoch, probe) is not None)
+    def on_keep_alive(self, sender: str, probe: KeepAlive) -> Alive:
+        return Alive(self.serves(probe.epoch))
+
+    def _wanted(self, demand: Demand, direction: str, period: int) -> int:
+        if demand.series:
+            return demand.series[min(period, len(demand.series)) - 1]
+        return self.random(direction, period).randint(*demand.between)

@@ -4,11 +4,12 @@ from typing import Any, ClassVar
 
 from meshswarm.agents.backhaul.layout import BackhaulProblem
 from meshswarm.broker.records import Record
-from meshswarm.core.referee import Referee
+from meshswarm.core.referee import Referee, counted
 
 GrantId = tuple[int, int, int]
 """The two parts of the epoch, then the period. A later grant compares greater."""
 
+_LINK_TESTS = ("keep-alive", "alive", "hello", "ack")
 _AIR_FAULTS = ("restart-broker", "disconnect")
 
 
@@ -20,48 +21,59 @@ class LinkReferee(Referee[Any]):
     """
 
     protocol: BackhaulProblem
-    checks: ClassVar = {
-        "hop-by-hop": "messages travel only between radio neighbours",
-        "fresh-grant": "no station transmits on a grant that a newer one has replaced",
-    }
+    checks: ClassVar = counted(
+        {
+            "hop-by-hop": "messages travel only between radio neighbours",
+            "flood": "a node passes each survey on once at most",
+            "fresh-grant": "no station transmits on a grant that a newer one has replaced",
+        }
+    )
 
     def setup(self) -> None:
         self.ids, self.index = self.protocol.network.ids, self.protocol.network.index
         self.using: dict[str, GrantId] = {}
         self.newest: GrantId = (0, 0, 0)
         self.sent = self.repeated = 0
-        """Messages sent for the first time, and again."""
-        self._links = self._true_links()
-        self._former_links: set[tuple[str, str]] = set()
+        """Messages sent for the first time, and again, without those that only test a link."""
+        self._flooded: dict[str, list[int]] = {}
+        self._neighbours = self._true_links()
+        self._former_neighbours: set[tuple[str, str]] = set()
         self._stale_since: dict[str, float] = {}
         self._air_back_at = 0.0
 
     def on_send(self, record: Record) -> None:
+        self.applied("hop-by-hop")
         if record.to is None:
-            self.fail("hop-by-hop", f"{record.agent} sent a {record.kind} to the whole network")
+            self.fail(
+                "hop-by-hop", f"{record.agent} sent a {record.kind} to the whole network", [record.agent]
+            )
+        if record.kind == "survey" and not record.repeat:
+            self._judge_flood(record.agent, list(record.data["epoch"]))
         for receiver in record.to or ():
-            self.sent += not record.repeat
-            self.repeated += record.repeat
-            if (link := (record.agent, receiver)) in self._links:
+            if record.kind not in _LINK_TESTS:
+                self.sent += not record.repeat
+                self.repeated += record.repeat
+            if (link := (record.agent, receiver)) in self._neighbours:
                 continue
             # An exchange that began before a move may be finished after it.
-            if link not in self._former_links or (
+            if link not in self._former_neighbours or (
                 record.ask > 0 and not record.repeat and not self.unsettled
             ):
                 self.fail(
-                    "hop-by-hop", f"{record.agent} sent a {record.kind} to {receiver}, out of its range"
+                    "hop-by-hop", f"{record.agent} sent a {record.kind} to {receiver}, out of its range", link
                 )
 
     def may_be_linked(self, one: str, other: str) -> bool:
         """Whether two nodes are neighbours, or were before a move that a survey may have missed."""
-        return (one, other) in self._links or (one, other) in self._former_links
+        return (one, other) in self._neighbours or (one, other) in self._former_neighbours
 
     def on_move(self) -> None:
-        self._former_links |= self._links
-        self._links = self._true_links()
+        self._former_neighbours |= self._neighbours
+        self._neighbours = self._true_links()
 
     def on_life(self, agent: str, event: str) -> None:
         if agent in self.down:
+            self._flooded.pop(agent, None)
             self.using.pop(agent, None)
         if agent in self.down or event == "pause":
             self._stale_since.pop(agent, None)
@@ -70,10 +82,11 @@ class LinkReferee(Referee[Any]):
 
     def disturb(self) -> None:
         super().disturb()
-        if self._air_is_down():
+        if self.air_is_down():
             self._air_back_at = self.now + self.protocol.world.timing.timeout
 
     def begin_using(self, agent: str, grant: GrantId) -> None:
+        self.applied("fresh-grant")
         self.note_release(agent)
         self.using[agent] = grant
         replaces, self.newest = grant > self.newest, max(self.newest, grant)
@@ -90,20 +103,28 @@ class LinkReferee(Referee[Any]):
         for agent in list(self._stale_since):
             self._judge_staleness(agent)
 
+    def _judge_flood(self, agent: str, epoch: list[int]) -> None:
+        self.applied("flood")
+        if epoch <= self._flooded.get(agent, []):
+            detail = "{} passed on the survey of epoch {}.{} after it had done with it".format(agent, *epoch)
+            self.fail("flood", detail, [agent])
+            self.give_up(f"{detail}, so the flood may never end")
+        self._flooded[agent] = epoch
+
     def _mark_stale(self, agents: list[str]) -> None:
         for agent in agents:
             if self.using.get(agent, self.newest) < self.newest and agent not in self.paused:
                 self._stale_since.setdefault(agent, self.now)
                 if not self.disturbances:
-                    self.fail("fresh-grant", self._overlap(agent))
+                    self.fail("fresh-grant", self._overlap(agent), [agent])
 
     def _judge_staleness(self, agent: str) -> None:
         """Judged when the station next shows life: until then its host may be dead, and not yet known to be."""
         since = self._stale_since.pop(agent, None)
-        if since is None or self._air_is_down():
+        if since is None or self.air_is_down():
             return
         if self.now - max(since, self._air_back_at) > self.protocol.world.timing.timeout:
-            self.fail("fresh-grant", f"for {self.now - since:.3g} s, {self._overlap(agent)}")
+            self.fail("fresh-grant", f"for {self.now - since:.3g} s, {self._overlap(agent)}", [agent])
 
     def _overlap(self, agent: str) -> str:
         def name(grant: GrantId) -> str:
@@ -111,7 +132,7 @@ class LinkReferee(Referee[Any]):
 
         return f"{agent} transmitted on {name(self.using[agent])} after {name(self.newest)} came into use"
 
-    def _air_is_down(self) -> bool:
+    def air_is_down(self) -> bool:
         return any(fault.kind in _AIR_FAULTS for fault in self.faults.values())
 
     def _true_links(self) -> set[tuple[str, str]]:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from meshswarm.agents.backhaul.checks.service import Service
 from meshswarm.agents.backhaul.layout import DIRECTIONS
 from meshswarm.core.scene import Bar, Glyph, Line, Scene
-from meshswarm.solvers.backhaul import Slot
+from meshswarm.solvers.backhaul.model import Slot
 
 MAX_BARS = 2000
 

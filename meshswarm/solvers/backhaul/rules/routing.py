@@ -12,7 +12,7 @@ from typing import get_args
 
 from meshswarm.errors import InputError, suggest
 from meshswarm.solvers.backhaul.model import NO_PARENT, TreeKind
-from meshswarm.solvers.backhaul.nulls import interference_masks
+from meshswarm.solvers.backhaul.rules.nulls import interference_masks
 
 Adjacency = Sequence[Collection[int]]
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from meshswarm.errors import InputError
 from meshswarm.solvers.backhaul.model import Grant, Pair, Scheduler
-from meshswarm.solvers.backhaul.tree import Tree
+from meshswarm.solvers.backhaul.rules.tree import Tree
 
 
 def make_grant(
