@@ -142,27 +142,32 @@ class Lockstep(StepCounter[B], ABC):
         return answers
 
     async def _recall_the_late(self, epoch: int) -> None:
+        """A turn that another has overtaken is probably lost. Any other is probably not yet taken: ask seldom."""
+        turn, waited, asked = self._own, 0.0, None
         while True:
-            before = self._own
             await self.sleep(self.timing.retry)
-            while self._own is before and (late := self._late()):
-                answers = await self._recall(list(late), timeout=PATIENCE * self.timing.timeout)
-                # A peer can be further on than is due only if it does not count this agent.
-                ahead = self._own is before and any(
-                    turn.epoch == epoch and turn.round > late[peer] for peer, turn in answers.items()
-                )
-                if ahead or len(answers) < len(late):
-                    self._enter(epoch + 1)
-                if not self._awaited.keys().isdisjoint(late):
-                    break
+            if turn is not self._own:
+                turn, waited, asked = self._own, 0.0, None
+                continue
+            late, coming = self._overtaken_and_coming()
+            waited += self.timing.retry
+            if coming and (waited >= self.timing.timeout / 2 or (len(coming) == 1 and coming[0] != asked)):
+                waited, asked = 0.0, coming[0]
+                late.append(asked)
+            due = self._due
+            answers = await self._recall(late, timeout=PATIENCE * self.timing.timeout)
+            # A peer can be further on than is due only if it does not count this agent.
+            ahead = turn is self._own and any(
+                said.epoch == epoch and said.round > due[peer] for peer, said in answers.items()
+            )
+            if ahead or len(answers) < len(late):
+                self._enter(epoch + 1)
 
-    def _late(self) -> dict[str, int]:
-        """The awaited turns that others have overtaken, and the next in line. The rest are hardly taken yet."""
+    def _overtaken_and_coming(self) -> tuple[list[str], list[str]]:
+        """The awaited peers before and after the last that has been heard."""
         order = list(self._due)
-        overtaken = max(
-            (place + 1 for place, peer in enumerate(order) if peer not in self._awaited), default=0
-        )
-        return {peer: self._awaited[peer] for peer in order[: overtaken + 1] if peer in self._awaited}
+        end = max((place + 1 for place, peer in enumerate(order) if peer not in self._awaited), default=0)
+        return [peer for peer in order[:end] if peer in self._awaited], order[end:]
 
     async def _seek(self, absent: Sequence[str], epoch: int) -> None:
         while absent:

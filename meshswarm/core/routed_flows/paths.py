@@ -9,6 +9,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from meshswarm.core.routed_flows.gains import Gains
+from meshswarm.core.routed_flows.remarks import LinkBudget
 from meshswarm.core.routed_flows.settings import MeshSettings
 from meshswarm.core.world import World
 from meshswarm.errors import InputError
@@ -63,14 +64,15 @@ def route(
     remarks: list[str] = []
     if specs is None:
         root = _usual_base(network, links) if base is None else network.require(base, ("protocol", "base"))
-        base = network.ids[root]
+        base, budget = network.ids[root], LinkBudget(world, power_mw)
         paths = _branches(links, root, served, random.Random(f"branches {world.seed}"))
         if not paths:
-            hint = "Raise `range`, or choose a denser part of the network."
-            if network.links is not None:
-                hint = "Listed links that are too long to carry anything need more `power_mw` or `radio.unit_gain`."
+            hint = _why_no_link(world, gains, budget)
             raise InputError(f"no node can reach {base!r}, so there is no flow", hint=hint, key=("network",))
-        remarks = _unreached(world, links, root, power_mw, by_range=network.links is None and gains is None)
+        reached = set(next(group for group in islands(links) if root in group))
+        if apart := [name for node, name in enumerate(network.ids) if node not in reached]:
+            joining = connecting_range(network) if network.links is None and gains is None else None
+            remarks.append(budget.unreached_remark(apart, base, joining))
         specs = [
             FlowSpec(path=[network.ids[node] for node in path[:: -1 if uplink else 1]]) for path in paths
         ]
@@ -118,23 +120,17 @@ def _usual_base(network: Network, links: Adjacency) -> int:
     return max(next(filter(None, gateways), groups[0]), key=lambda node: len(links[node]))
 
 
-def _unreached(world: World, links: Adjacency, root: int, power_mw: float, *, by_range: bool) -> list[str]:
-    network, radio, base = world.network, world.radio, world.network.ids[root]
-    reached = set(next(group for group in islands(links) if root in group))
-    if not (apart := [name for node, name in enumerate(network.ids) if node not in reached]):
-        return []
-    named = ", ".join(apart[:3]) + (", ..." if len(apart) > 3 else "")
-    fact = (
-        f"{len(apart):,} of {len(network.ids):,} nodes cannot reach the base {base} and get no flow ({named})"
+def _why_no_link(world: World, gains: Gains | None, budget: LinkBudget) -> str:
+    network = world.network
+    if network.links is None:
+        return "Raise `range`, or choose a denser part of the network."
+    if gains is not None or not network.links:
+        return "Choose a `base` with a listed link that carries something."
+    longest = max(network.links, key=lambda link: network.distance(*link))
+    return (
+        f"Listed links may be too long to carry anything: {budget.describe(longest)}. "
+        f"Check the positions, or set {budget.gain_setting(network.distance(*longest))}."
     )
-    if not by_range:
-        return [f"{fact}: no usable link joins them to it; `protocol.base` chooses another part"]
-    needed = connecting_range(network)
-    lacking = radio.noise_mw / (power_mw * radio.gain(needed))
-    remedy = f"protocol.range={needed * 1.001:.4g}"
-    if radio.wifi and lacking > 1:
-        remedy += f" and, for antennas that make such hops work, radio.unit_gain={10 * lacking * radio.unit_gain:.2g}"
-    return [f"{fact}; to join them all, set {remedy}"]
 
 
 def _branches(links: Adjacency, root: int, count: int, draw: random.Random) -> list[list[int]]:

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from meshswarm.core.protocol import Allocation, Protocol
-from meshswarm.core.routed_flows.remarks import link_remarks
+from meshswarm.core.routed_flows.remarks import Hop, LinkBudget
 from meshswarm.core.routed_flows.settings import MeshSettings
 from meshswarm.errors import InputError
 from meshswarm.network.flows import FlowSpec, RandomFlows
@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 S = TypeVar("S", bound=MeshSettings)
 F = TypeVar("F", bound=FlowSpec)
-Hop = tuple[str, str]
 
 _WIFI_POWER_MW = 100.0
 _WIFI_BANDWIDTH_MHZ = 20.0
@@ -144,7 +143,7 @@ class MeshProtocol(Protocol[S]):
             error.key = ("protocol", "flows")
             raise
         if settings.gains is None:
-            self.remarks += link_remarks(self.world, self.links, settings.power_mw)
+            self.remarks += LinkBudget(self.world, settings.power_mw).link_remarks(self.links)
         return model
 
     def clashes(self, settings: S) -> "Flags":
