@@ -129,6 +129,12 @@ def test_a_gateway_is_the_default_base_and_the_others_are_named():
     assert "these gateways count as plain stations: e" in result.warnings[0]
 
 
+def test_a_range_that_one_remote_node_stretches_is_remarked_on(tmp_path):
+    (tmp_path / "far.csv").write_text("id,lat,lon\na,50,10\nb,50.01,10\nc,51,10\n")
+    warnings = meshswarm.solve("backhaul", network=tmp_path / "far.csv").warnings
+    assert any("110 km" in warning and "remote node is c" in warning for warning in warnings)
+
+
 def test_starved_stations_are_named():
     result = assert_passed(sim(chain(3, slots=1, uplink={"n2": 1, "n3": 1})))
     assert "given no slot for their uplink or their downlink: n3;" in result.warnings[0]

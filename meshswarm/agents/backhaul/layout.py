@@ -17,6 +17,7 @@ from meshswarm.solvers.backhaul.model import Direction, DofShortage, Pair
 
 _INTERFERENCE_FACTOR = 3
 _NAMES_SHOWN = 20
+_NODES_THAT_ALWAYS_FIT = math.isqrt(2 * MAX_LINKS)
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ def with_geometry(network: Network, settings: BackhaulSettings) -> BackhaulSetti
     reach = settings.range or (connecting_range(network) if network.links is None else None)
     neighbours = _neighbours(network, reach)
     if (links := sum(map(len, neighbours)) // 2) > MAX_LINKS:
-        hint = "Lower `protocol.range`, or choose a part with `network.count`."
+        hint = _smaller_part(network) + (" Or lower `protocol.range`." if settings.range else "")
         raise InputError(
             f"{links:,} links are past backhaul's limit of {MAX_LINKS:,}", hint=hint, key=("network",)
         )
@@ -95,10 +96,15 @@ def _neighbours(network: Network, reach: float | None) -> list[list[int]]:
 def _check_size(network: Network) -> None:
     if len(network.nodes) > MAX_NODES:
         cause = f"{len(network.nodes):,} nodes are past backhaul's limit of {MAX_NODES:,}"
-        raise InputError(cause, hint="Choose a part with `network.count`.", key=("network",))
+        raise InputError(cause, hint=_smaller_part(network), key=("network",))
     if len(network.nodes) < 2:
         cause = "a backhaul needs a base station and at least one subscriber station"
         raise InputError(cause, hint="Add a node.", key=("network",))
+
+
+def _smaller_part(network: Network) -> str:
+    island = "`network.island: largest` and " if network.links is not None else ""
+    return f"Choose a part: {island}`network.count: {_NODES_THAT_ALWAYS_FIT}` always fits."
 
 
 def _natural_base(network: Network, neighbours: Sequence[Sequence[int]]) -> int:
@@ -128,7 +134,8 @@ def _check_connected(
     needed = connecting_range(network)
     if network.links is not None:
         hint = (
-            f"Set `network.island: largest`. Without listed links, a range of {needed:g} would connect them."
+            "Set `network.island: largest`, or `network.offline: exclude` if the file marks them as offline. "
+            f"Without listed links, a range of {needed:g} would connect them."
         )
         raise InputError(f"{cause} over the listed links", hint=hint, key=("network",))
     short = [node.id for node in network.nodes if node.max_range and node.max_range < needed]

@@ -1,11 +1,13 @@
 """What an operator should read beside the figures: the room that is left, and what may mislead."""
 
+import math
+
 from meshswarm.agents.backhaul.checks.service import Service
 from meshswarm.agents.backhaul.layout import DIRECTIONS, PAPER_DEMANDS, BackhaulProblem, some_names
 from meshswarm.solvers.backhaul.model import DofShortage
 
-_LONGEST_LIKELY_LINK = 50_000
-"""Metres: about the most that IEEE 802.16 was designed to span."""
+_LONGEST_LIKELY_LINK = 10_000
+"""Metres: ten times the range in the paper."""
 
 
 def summary_of(problem: BackhaulProblem, service: Service) -> list[tuple[str, str]]:
@@ -48,16 +50,26 @@ def warnings_about(problem: BackhaulProblem, service: Service) -> list[str]:
             f"all traffic goes through the base station {base}, so these gateways count as plain stations: "
             f"{some_names(others)}; `protocol.base` chooses another"
         )
-    links = [
-        (network.distance(ids[node], ids[above]), ids[node], ids[above])
-        for node, above in service.parents.items()
-    ]
-    if network.geographic and links and (longest := max(links))[0] > _LONGEST_LIKELY_LINK:
-        warnings.append(
-            f"the tree link from {longest[1]} to {longest[2]} is {longest[0] / 1000:,.0f} km long, past WiMAX's reach; "
-            "correct the positions, or keep the near nodes with `network.count`"
-        )
+    # Where links are listed, the file's reader has remarked on them.
+    if network.geographic and network.links is None:
+        warnings += _range_warnings(problem)
     return warnings
+
+
+def _range_warnings(problem: BackhaulProblem) -> list[str]:
+    """The default range is the least that connects all nodes, so one remote node sets it for everyone."""
+    points, reach = problem.network.points, problem.settings.range or 0
+    if reach <= _LONGEST_LIKELY_LINK:
+        return []
+    gaps = [
+        min((math.dist(points[node], points[peer]) for peer in peers), default=0)
+        for node, peers in enumerate(problem.layout.neighbours)
+    ]
+    remote = problem.network.ids[gaps.index(max(gaps))]
+    return [
+        f"a range of {reach / 1000:,.0f} km is more than a WiMAX mesh is likely to have; the most remote node is "
+        f"{remote}, and `network.radius` keeps the near ones"
+    ]
 
 
 def shortage_warning(shortage: DofShortage) -> str:
