@@ -10,7 +10,7 @@ from meshswarm.agents.range_control.agents.scheduling import SchedulingStation
 from meshswarm.agents.range_control.agents.station import Station
 from meshswarm.agents.range_control.agents.view import View
 from meshswarm.agents.range_control.checks.handshakes import Handshakes
-from meshswarm.agents.range_control.messages import Schedule
+from meshswarm.agents.range_control.messages import Play, Schedule
 from meshswarm.core.messages import handler
 from meshswarm.solvers.range_control.rules.moves import RULES, Move, ntc_move
 from tests.protocols.test_range_control import CASES, scenario_of
@@ -63,6 +63,16 @@ def test_turns_fails_when_a_flow_never_gets_the_token(monkeypatch):
         controller.Controller, "_following", lambda self, game: "f1" if self.id == "f6" else true(self, game)
     )
     assert "before f7 had its turn" in game_failures()["turns"]
+
+
+def test_a_game_of_useless_moves_is_ended(monkeypatch):
+    monkeypatch.setattr(View, "move", lambda self, rule, heard: ("2", 4040.0))
+    assert "moves that gain nothing" in game_failures()["progress"]
+
+
+def test_a_token_that_goes_round_for_ever_is_stopped(monkeypatch):
+    monkeypatch.setattr(controller, "Play", lambda game=None, turns=0, passes=0: Play(game, turns, 0))
+    assert "with no move" in game_failures()["progress"]
 
 
 def test_a_game_that_keeps_restarting_is_ended(monkeypatch):
@@ -183,12 +193,16 @@ def test_conserved_fails_when_packets_are_dropped_from_a_queue_with_room(monkeyp
     assert "full queues account for 0" in traffic_failures()["conserved"]
 
 
-def test_frames_fails_when_stations_stop_early(monkeypatch):
+@pytest.mark.parametrize(
+    ("frames", "check", "words"),
+    [(5, "frames", "stopped in frame 5 of 12"), (10_000, "progress", "after the last frame")],
+)
+def test_stations_that_stop_early_or_never_are_caught(monkeypatch, frames, check, words):
     true = SchedulingStation._read_brief
 
     def shortened(*given):
         brief = true(*given)
-        return replace(brief, framing=replace(brief.framing, frames=5))
+        return replace(brief, framing=replace(brief.framing, frames=frames))
 
     monkeypatch.setattr(SchedulingStation, "_read_brief", shortened)
-    assert "stopped in frame 5 of 12" in traffic_failures()["frames"]
+    assert words in traffic_failures()[check]

@@ -13,6 +13,7 @@ SMALL = {
     },
 }
 SMALL["ntc-plus"] = SMALL["ntc"]
+BURSTS = {"kind": "loss", "rate": 0.2, "burst": 3}
 every_protocol = pytest.mark.parametrize("name", SMALL)
 
 
@@ -63,6 +64,36 @@ def test_the_other_flows_converge_again_when_one_loses_an_agent_for_good(agent, 
     assert (result.metrics["flows"], result.gap) == (6, 0) and result.metrics["games"] > 1
 
 
+def test_twenty_flows_on_one_path_finish_in_one_game_under_bursts_of_loss():
+    nodes = [{"id": node, "x": 100 * place, "y": 0} for place, node in enumerate("abcdef")]
+    line = {
+        "seed": 7,
+        "network": {"nodes": nodes},
+        "protocol": {"name": "ntc", "flows": [{"path": [*"abcdef"]}] * 20},
+    }
+    result = assert_passed(sim(line | {"faults": [BURSTS]}))
+    assert (result.allocation, result.metrics["games"]) == (sim(line).allocation, 1)
+
+
+def test_bursts_of_loss_change_no_range_when_requests_are_repeated_slowly():
+    result = assert_passed(sim("ntc-appendix-f", set={"timing.retry": "250ms", "faults": [BURSTS]}))
+    assert result.allocation == appendix_f().allocation
+
+
+@every_protocol
+def test_a_mesh_of_poor_links_changes_no_result(name):
+    mesh = {**SMALL[name], "medium": {"kind": "mesh", "quality": 0.7}}
+    assert assert_passed(sim(name, set=mesh)).value == pytest.approx(small(name).value, rel=0.1)
+
+
+def test_a_station_that_misses_the_first_game_joins_the_traffic_after_the_next():
+    late = {"kind": "join", "agents": ["12"], "at": "3s"}
+    settings = {"protocol.name": "rbds", "protocol.frames": 50, "protocol.control_slots": 4, "faults": [late]}
+    metrics = assert_passed(sim("ntc-appendix-f", set=settings)).metrics
+    assert metrics["games"] == 2 and metrics["flow_rates"]["f5"] > 0
+    assert metrics["ranges"] == {node: own["range"] for node, own in appendix_f().allocation.items()}
+
+
 def test_a_lost_token_stalls_the_published_protocol():
     lost = {"kind": "loss", "rate": 1, "messages": ["pass-token"], "at_step": 3, "for": "1s"}
     result = sim("ntc-appendix-f", set={"recovery": False, "faults": [lost]})
@@ -99,5 +130,5 @@ def test_a_relay_that_crashes_loses_its_queue_and_then_forwards_again():
 
 @every_protocol
 def test_a_short_hunt_finds_nothing(name):
-    report = hunt(name, set=SMALL[name], keep=False, plans=20, workers=1)
+    report = hunt(name, vary=True, keep=False, plans=20, workers=1)
     assert (report.plans, report.findings) == (20, [])

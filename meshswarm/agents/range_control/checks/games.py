@@ -20,6 +20,9 @@ from meshswarm.core.turns.check import TOKEN_CHECKS, TokenReferee
 P = TypeVar("P", bound=RangeProblem[Any])
 Flows = tuple[str, ...]
 
+_MOST_USELESS_MOVES = 10
+_MOST_IDLE_ROUNDS = 5
+
 
 class GameReferee(TokenReferee[P]):
     checks: ClassVar = TOKEN_CHECKS | counted(
@@ -37,7 +40,7 @@ class GameReferee(TokenReferee[P]):
         super().setup()
         self.beacons: dict[str, Beacon] = {}
         self.game = Game()
-        self.games = self._turns = self._all_moves = 0
+        self.games = self._turns = self._all_moves = self._idle_turns = 0
         self._moves: list[dict[str, Any]] = []
         self._order: dict[str, tuple[str, int]] = {}
         self._fences: dict[str, tuple[Age, int]] = {}
@@ -53,7 +56,14 @@ class GameReferee(TokenReferee[P]):
     def layout(self) -> Layout:
         return self.protocol.layout
 
+    def on_role(self, agent: str, role: str, data: dict[str, Any]) -> None:
+        super().on_role(agent, role, data)
+        self._idle_turns += 1
+        if self._idle_turns > _MOST_IDLE_ROUNDS * (len(self.layout.paths) + 1):
+            self.give_up(f"the token has gone round {_MOST_IDLE_ROUNDS} times with no move, and play goes on")
+
     def note_opening(self, agent: str, age: Sequence[int]) -> None:
+        self._idle_turns = 0
         # A fault that will end excuses any number of attempts.
         excused = self.unsettled or any("for" in fault.data for fault in self.faults.values())
         if self._opening != NEVER and not excused:
@@ -81,6 +91,7 @@ class GameReferee(TokenReferee[P]):
 
     def note_range_set(self, agent: str, flow: str, age: Sequence[int], turn: int) -> None:
         order = ((age[0], age[1]), turn)
+        self._idle_turns = 0
         self.applied("fenced")
         if order <= self._fences.get(agent, (NEVER, 0)):
             self.fail("fenced", f"{agent} obeyed a stale order of {flow}, from turn {turn}", [agent, flow])
@@ -164,6 +175,8 @@ class GameReferee(TokenReferee[P]):
             self.fail(
                 "potential", f"{flow} changed the range of {station} for a gain of {gain}", [flow, station]
             )
+            if self.failures["potential"].count >= _MOST_USELESS_MOVES:
+                self.give_up("flows keep making moves that gain nothing, so the game need never end")
         self.applied("turns")
         players = ((later, (later - 1) % len(flows)) for later in range(last + 1, last + 1 + len(flows)))
         due = next(((later, flows[one], own) for later, one in players if (own := responses.due(one))), None)

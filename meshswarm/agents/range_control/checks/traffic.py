@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import msgspec
 
 from meshswarm.agents.range_control.checks.airwaves import Airwaves
+from meshswarm.agents.range_control.checks.elections import judge_next_act, judge_packet
 from meshswarm.agents.range_control.checks.games import GameReferee
 from meshswarm.agents.range_control.checks.handshakes import Handshakes
 from meshswarm.agents.range_control.checks.packets import Packets
@@ -160,8 +161,10 @@ class TrafficReferee(GameReferee[TrafficProblem]):
     def _judge_act(self, agent: str, tick: int, carrier: Carrier) -> None:
         air, slots = self.air, self.air.framing.control_slots
         frame, place = divmod(tick, slots + 1)
+        if frame > air.framing.frames:
+            self.give_up(f"{agent} goes on after the last frame")
         if carrier.next >= 0 and air.is_certain(max(frame, 0)):
-            self._judge_next(agent, tick, carrier.next)
+            judge_next_act(self, air, agent, tick, carrier.next)
         if tick < 0:
             return
         if carrier.data:
@@ -170,37 +173,11 @@ class TrafficReferee(GameReferee[TrafficProblem]):
             slot = frame * slots + place
             said, to = self._said.pop(agent, None), self._listeners.pop(agent, set())
             if said and air.is_certain(frame):
-                self._judge_listeners(agent, said, carrier, to)
+                judge_packet(self, air, agent, said, carrier, to)
             self.handshakes.judge(agent, said or Schedule(slot))
             if air.is_certain(frame):
                 booked = Counter(self.handshakes.calendars[agent].confirmed.values())
                 self.packets.books[agent].requests.append((said or Schedule(slot), booked))
-
-    def _judge_listeners(self, agent: str, said: Schedule, carrier: Carrier, listeners: set[str]) -> None:
-        covered = set(self.air.covered(agent, carrier.range2))
-        if said.slot != carrier.spoke or not self.air.wins(agent, said.slot):
-            self.fail("election", f"{agent} sent in control slot {said.slot}, which it did not win", [agent])
-        elif far := sorted(listeners - covered):
-            self.fail("election", f"{agent} sent a scheduling packet to {far[0]}, beyond its range", [agent])
-        elif near := sorted(covered - listeners):
-            self.fail("election", f"{agent} kept a scheduling packet from {near[0]}", [agent])
-
-    def _judge_next(self, agent: str, tick: int, announced: int) -> None:
-        """Its next act is the next control slot that it wins, or else the data subframe."""
-        framing, due = self.air.framing, max(tick + 1, 0)
-        while True:
-            frame, place = divmod(due, framing.control_slots + 1)
-            slot = frame * framing.control_slots + place
-            if place == framing.control_slots or (frame < framing.frames and self.air.wins(agent, slot)):
-                break
-            due += 1
-        self.applied("election")
-        if announced < due:
-            self.fail(
-                "election", f"{agent} claims a control slot of frame {frame} that it did not win", [agent]
-            )
-        elif announced > due:
-            self.fail("election", f"{agent} passes over a slot of frame {frame} that is its own", [agent])
 
     def _on_subframe(self, agent: str, subframe: Subframe) -> None:
         frames, enqueued = self.air.framing.frames, self.counts["enqueued"]
