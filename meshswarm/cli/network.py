@@ -4,7 +4,6 @@ import json
 import math
 import re
 import sys
-from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from statistics import median_low
@@ -14,7 +13,6 @@ import typer
 from pydantic import ValidationError
 
 from meshswarm.errors import InputError
-from meshswarm.network.limits import MAX_FILE_BYTES
 from meshswarm.network.options import Part, Reading
 from meshswarm.network.phrases import counted
 from meshswarm.network.projection import METRES_IN_A_DEGREE
@@ -25,8 +23,6 @@ from meshswarm.network.survey import Survey
 from meshswarm.views.text import plain
 
 _OPTIONS = "|".join([*Reading.model_fields, *Part.model_fields])
-_QUICK_BYTES = 8e6
-_BYTES_A_SECOND = 4e6
 
 
 def _reading(help: str, metavar: str, *names: str) -> Any:
@@ -86,7 +82,6 @@ def network(
             {"near": near, "count": count, "radius": radius, "island": island}
             | {"offline": offline, "longest_link": longest_link}
         )
-        _announce_wait(file)
         whole = read_hearing(file, reading) if scans else read_survey(file, reading, folder=Path())
         chosen = whole if part == Part() else _chosen(whole, part, file)
         if out is not None:
@@ -116,12 +111,6 @@ def network(
     else:
         for line in _summary(file, whole, chosen, warnings, out):
             _say(line)
-
-
-def _announce_wait(file: Path) -> None:
-    with suppress(OSError, ValueError):
-        if _QUICK_BYTES < (size := file.stat().st_size) <= MAX_FILE_BYTES:
-            typer.echo(f"Reading {size / 1e6:.0f} MB, in about {size / _BYTES_A_SECOND:.0f} s", err=True)
 
 
 def _as_flags(message: str) -> str:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from statistics import fmean, median
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from meshswarm.network.projection import METRES_IN_A_DEGREE
 from meshswarm.network.propagation import PRESETS
@@ -16,8 +16,9 @@ if TYPE_CHECKING:
 
 _LINK_METRES = 100.0
 _USUAL_POWER_DBM = 20
-_MOST_FOR_SPRINGS = 250
-"""Kamada and Kawai's method costs the square of the nodes, so a larger island is drawn in rings."""
+_MOST_FOR_SCALING = 400
+"""Scaling costs the cube of the nodes, so a larger island is drawn in rings."""
+_ROUNDS = 60
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -74,13 +75,32 @@ def _drawn(whole: "nx.Graph", island: list[int]) -> dict[int, Point]:
         return {island[0]: (0.0, 0.0)}
     graph = nx.empty_graph(island)
     graph.add_edges_from(whole.edges(island, data=True))
-    if len(island) <= _MOST_FOR_SPRINGS:
-        places = nx.kamada_kawai_layout(graph)
+    if len(island) <= _MOST_FOR_SCALING:
+        places = dict(zip(island, _scaled(nx.floyd_warshall_numpy(graph, island)), strict=True))
     else:
         places = nx.shell_layout(graph, list(nx.bfs_layers(graph, max(island, key=graph.degree))))
     wanted = sum(length for _, _, length in graph.edges(data="weight"))
     scale = wanted / (sum(math.dist(places[a], places[b]) for a, b in graph.edges) or 1)
     return {node: (float(x) * scale, float(y) * scale) for node, (x, y) in places.items()}
+
+
+def _scaled(lengths: Any) -> Any:
+    """Points whose distances are near `lengths`: classical scaling, then rounds of stress majorisation.
+
+    networkx's Kamada-Kawai layout seeks the same, but takes seconds for a tree of 200 nodes.
+    """
+    import numpy as np
+
+    count = len(lengths)
+    centring = np.eye(count) - 1 / count
+    values, vectors = np.linalg.eigh(-centring @ lengths**2 @ centring / 2)
+    # Nodes with the same neighbours would otherwise start, and stay, at one point.
+    angles = np.arange(count) * _GOLDEN_ANGLE
+    points = vectors[:, :-3:-1] * np.sqrt(values[:-3:-1].clip(0)) + np.c_[np.cos(angles), np.sin(angles)]
+    for _ in range(_ROUNDS):
+        pull = lengths / np.hypot(*(axis[:, None] - axis for axis in points.T)).clip(1e-6)
+        points = (pull.sum(axis=1)[:, None] * points - pull @ points) / count
+    return points
 
 
 def _packed(drawings: list[dict[int, Point]], gap: float) -> Mapping[int, Point]:

@@ -43,3 +43,10 @@ def test_error_in_a_large_file_names_its_line(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         document = read(tmp_path, PADDING + text)
         document.validate(NetworkSpec, document.data)
+
+
+def test_long_wait_is_announced_before_parsing(tmp_path, caplog):
+    read(tmp_path, PADDING + "a: 1")
+    with pytest.raises(InputError):
+        read(tmp_path, "]\n" + PADDING * 140)
+    assert caplog.messages == ["Reading 's.yaml' (4 MB) takes about 4 s"]

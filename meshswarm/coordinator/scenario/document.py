@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 from meshswarm.coordinator.scenario.error_messages import explain, respellings
 from meshswarm.coordinator.scenario.yaml_reader import YamlReader
 from meshswarm.errors import InputError, Key
-from meshswarm.network.bulk import collector_paused
+from meshswarm.network.bulk import announce_wait, collector_paused
 from meshswarm.network.text import read_text
 
 MAX_BYTES = 16 * 2**20
@@ -35,6 +35,7 @@ class Document:
     def read(cls, path: Path) -> "Document":
         document = cls({}, str(path), path.parent)
         text = read_text(path, limit=MAX_BYTES, warn=document.warnings.append)
+        announce_wait(path.name, len(text), bytes_a_second=1e6)
         data = YamlReader(str(path), document._lines).parse(text)
         if not isinstance(data, dict):
             found = "is empty" if data is None else "does not hold keys and values"

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from meshswarm.errors import InputError
+from meshswarm.network.bulk import announce_wait
 from meshswarm.network.limits import MAX_FILE_BYTES
 from meshswarm.network.options import Reading
 from meshswarm.network.phrases import quoted
@@ -55,6 +56,9 @@ def read_listing(path: Path, reading: Reading, *, of_links: bool = False) -> Lis
         error.hint += " Or set `encoding`." if error.line else ""
         raise
     del data
+    # A table holds more nodes in a megabyte than JSON or XML does.
+    marked_up = _JSON_START.match(text[:_START]) or _XML_START.match(text)
+    announce_wait(path.name, len(text), bytes_a_second=4e6 if marked_up else 1.5e6)
     listing = _parse(text, reading, of_links)
     return replace(
         listing,
