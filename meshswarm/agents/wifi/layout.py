@@ -1,7 +1,7 @@
 """The site as it really is: what each access point would measure, from positions or from scans. No agent sees this."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from functools import cached_property
 from itertools import product
 
@@ -21,6 +21,19 @@ _LEAST_GAIN = 1e-20
 
 Gains = dict[str, tuple[float, float]]
 """By sender: the gain to an access point, and to its client."""
+
+
+class _Reach:
+    """The most that a radio could do to another: its highest power, and every frequency that it may use."""
+
+    def __init__(self, options: tuple[Setting, ...], present: Setting | None) -> None:
+        self.power = max(power for _, power in options)
+        self._mhz = frozenset(phy.centre_mhz(channel) for channel, _ in (*options, present or options[0]))
+
+    def meets(self, other: "_Reach") -> bool:
+        return not self._mhz.isdisjoint(other._mhz) or any(
+            abs(one - two) < phy.CHANNEL_MHZ for one in self._mhz for two in other._mhz
+        )
 
 
 class WifiProblem(Protocol[WifiSettings]):
@@ -76,57 +89,48 @@ class WifiProblem(Protocol[WifiSettings]):
     @cached_property
     def site(self) -> Site:
         settings, nodes = self.settings, self.network.nodes
-        foreign = {
-            node.id: (node.channel, _power_of(node)) for node in nodes if node.foreign and node.channel
-        }
-        options = {node.id: self._options(node) for node in self.ours}
-        reach = {name: _Reach(choices) for name, choices in options.items()}
-        reach |= {name: _Reach([setting]) for name, setting in foreign.items()}
+        foreign = {node.id: setting for node in nodes if node.foreign and (setting := _present(node))}
+        reach = {node.id: _Reach(self._options(node), _present(node)) for node in self.ours}
+        reach |= {name: _Reach((setting,), None) for name, setting in foreign.items()}
         surveyed = self._from_positions(reach) if self.network.levels is None else self._from_levels()
-        cells = {}
-        for node, gains in zip(self.ours, surveyed, strict=True):
-            levels = {
-                name: reach[name].power * max(gain)
-                for name, gain in gains.items()
-                if name in reach and name != node.id and reach[name].meets(reach[node.id])
-            }
-            loudest = sorted(
-                (name for name in levels if levels[name] >= _FAINTEST_MW), key=lambda n: (-levels[n], n)
-            )
-            ours = [name for name in loudest if name not in foreign][:_MOST_HEARD]
-            heard = ours + [name for name in loudest if name in foreign][:_MOST_FOREIGN]
-            guessed = self._client_position(node) is None or self.network.levels is not None
-            caution = phy.from_db(settings.fade_margin_db * _CAUTION) if guessed else 1.0
-            cells[node.id] = Cell(
-                self._own_gain(node),
-                guessed,
-                {name: gains[name][0] for name in heard},
-                {name: gains[name][1] * caution for name in heard},
-                tuple(ours[: settings.max_neighbours]),
-                options[node.id],
-                (node.channel, _power_of(node)) if node.channel else None,
-            )
+        cells = {
+            node.id: self._cell(node, gains, _loudest_first(node.id, gains, reach), foreign)
+            for node, gains in zip(self.ours, surveyed, strict=True)
+        }
         return Site(
             cells, foreign, settings.foreign_load, phy.PHYS[settings.standard], self.world.radio.noise_mw
         )
 
+    def _cell(self, node: Node, gains: Gains, audible: list[str], foreign: Container[str]) -> Cell:
+        """Where the client's place is unknown, it is taken to hear the others louder by the fade margin."""
+        ours = [name for name in audible if name not in foreign][:_MOST_HEARD]
+        heard = ours + [name for name in audible if name in foreign][:_MOST_FOREIGN]
+        caution = 1.0 if self._is_mapped(node) else phy.from_db(self.settings.fade_margin_db)
+        return Cell(
+            own_gain=self._own_gain(node),
+            guessed=not self._is_mapped(node),
+            to_ap={name: gains[name][0] for name in heard},
+            to_client={name: gains[name][1] * caution for name in heard},
+            chosen=tuple(ours[: self.settings.max_neighbours]),
+            options=self._options(node),
+            present=_present(node),
+        )
+
     def powers_of(self, node: Node) -> list[float]:
         """What its radio can be set to, ascending."""
-        listed = self.settings.powers_mw or []
-        present = node.power_mw or (node.channel and phy.USUAL_POWER_MW)
+        listed, present = self.settings.powers_mw or [], _present(node)
         if (
             present
             and self.settings.keep_power
-            and all(phy.whole_dbm(mw) != phy.whole_dbm(present) for mw in listed)
+            and phy.whole_dbm(present[1]) not in map(phy.whole_dbm, listed)
         ):
-            return sorted([*listed, present])
+            return sorted([*listed, present[1]])
         return listed
 
     def margin_of(self, node: Node) -> float:
         """In dB. It is doubled where the client's level is only assumed."""
-        mapped = self._client_position(node) is not None and self.network.levels is None
         measured = isinstance(self.settings.clients.get(node.id), float)
-        return self.settings.fade_margin_db * (1 if mapped or measured else 2)
+        return self.settings.fade_margin_db * (1 if self._is_mapped(node) or measured else 2)
 
     def knows_client(self, node: Node) -> bool:
         return node.id in self.settings.clients or self._client_position(node) is not None
@@ -140,6 +144,10 @@ class WifiProblem(Protocol[WifiSettings]):
         covering = [mw for mw in powers if phy.to_db(mw * gain / phy.SENSITIVITY_MW) >= margin]
         return tuple(product(channels, covering or powers[-1:]))
 
+    def _is_mapped(self, node: Node) -> bool:
+        """Whether every level at its client follows from positions."""
+        return self._client_position(node) is not None and self.network.levels is None
+
     def _client_position(self, node: Node) -> tuple[float, float] | None:
         client = self.settings.clients.get(node.id, node.client if self.network.located else None)
         return client if isinstance(client, tuple) else None
@@ -151,8 +159,7 @@ class WifiProblem(Protocol[WifiSettings]):
         distance = math.dist((node.x, node.y), position) if position else self.settings.client_distance or 0.0
         return min(1.0, max(_LEAST_GAIN, self.world.radio.gain(distance)))
 
-    def _from_positions(self, reach: "dict[str, _Reach]") -> Iterator[Gains]:
-        """A client at an unknown place is taken to hear the others as its access point does."""
+    def _from_positions(self, reach: dict[str, _Reach]) -> Iterator[Gains]:
         import numpy as np
         from scipy.spatial import KDTree
 
@@ -182,20 +189,18 @@ class WifiProblem(Protocol[WifiSettings]):
         return (heard[node.id] for node in self.ours)
 
 
-_CAUTION = 1.0
+def _loudest_first(listener: str, gains: Gains, reach: dict[str, _Reach]) -> list[str]:
+    levels = {
+        name: level
+        for name, gain in gains.items()
+        if name in reach and name != listener and reach[name].meets(reach[listener])
+        if (level := reach[name].power * max(gain)) >= _FAINTEST_MW
+    }
+    return sorted(levels, key=lambda name: (-levels[name], name))
 
 
-class _Reach:
-    """The most that a radio could do to another."""
-
-    def __init__(self, options: "tuple[Setting, ...] | list[Setting]") -> None:
-        self.power = max(power for _, power in options)
-        self._mhz = frozenset(phy.centre_mhz(channel) for channel, _ in options)
-
-    def meets(self, other: "_Reach") -> bool:
-        return not self._mhz.isdisjoint(other._mhz) or any(
-            abs(one - two) < phy.CHANNEL_MHZ for one in self._mhz for two in other._mhz
-        )
+def _present(node: Node) -> Setting | None:
+    return (node.channel, _power_of(node)) if node.channel else None
 
 
 def _power_of(node: Node) -> float:

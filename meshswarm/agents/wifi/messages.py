@@ -22,9 +22,10 @@ class Heard(Data, frozen=True, array_like=True):
 
 
 class WifiBrief(Data, frozen=True):
-    """`scan` is loudest first. `guessed` says that its gains to the client are guesses.
+    """`scan` lists access points loudest first, and then foreign networks.
 
-    `margin_db` is how far above the least usable level the client must stay.
+    `guessed` says that its gains to the client are guesses. `margin_db` is how far above the least usable
+    level the client must stay.
     """
 
     scan: dict[str, Heard]

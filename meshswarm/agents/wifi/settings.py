@@ -38,10 +38,12 @@ class WifiSettings(Schema):
     """The share of the time in which each foreign network has traffic."""
     change_cost: float = Field(0.02, ge=0, le=1e6)
     """What a change of channel or power must gain, in the sum of log throughputs: 0.02 is 2% for one cell."""
-    rounds: int = Field(20, ge=0, le=1_000_000)
+    rounds: int = Field(16, ge=0, le=1_000_000)
     """The negotiations of each access point while it cools. With 0 every move is a gain."""
     temperature: float = Field(0.2, ge=1e-6, le=1e3)
-    final_temperature: float = Field(0.02, ge=1e-6, le=1e3)
+    """In the first round. A setting's weight is exp(utility / temperature)."""
+    final_temperature: float = Field(0.03, ge=1e-6, le=1e3)
+    """In the last round of cooling."""
     max_neighbours: int = Field(24, ge=1, le=96)
     """An access point picks this many of the loudest others as its neighbours."""
 

@@ -67,7 +67,7 @@ def throughputs(cells: Surroundings, standard: Phy, noise_mw: float) -> Floats:
     cycle_us = busy_us + phy.MEAN_BACKOFF_US + _waiting_us(cells, standard, idle)[:, None]
     in_reach = np.minimum(cells.power, phy.CLIENT_MW) * cells.own_gain >= phy.SENSITIVITY_MW
     best = (delivered * bits / cycle_us).max(axis=1) * np.where(in_reach, 1, phy.OUT_OF_REACH)
-    return np.maximum(best, phy.LEAST_MBPS)
+    return np.where(best > phy.LEAST_MBPS, best, phy.LEAST_MBPS)
 
 
 def _state_shares(cells: Surroundings, standard: Phy, intensity: Floats) -> Floats:
@@ -100,7 +100,9 @@ def _past_hidden_nodes(cells: Surroundings, standard: Phy, noise_mw: float, stat
     signal = (cells.power * cells.own_gain)[:, None]
     clear = (during[:, None] @ _decoded(signal / (noise_mw + interference), standard))[:, 0]
     frame_ms = np.array([rate.frame_us for rate in standard.rates]) / 1000
-    return (clear / _decoded(signal / noise_mw, standard)[:, 0]) ** (standard.fit.exposure * frame_ms)
+    alone = _decoded(signal / noise_mw, standard)[:, 0]
+    survived: Floats = (clear / alone) ** (standard.fit.exposure * frame_ms)
+    return survived
 
 
 def _past_collisions(cells: Surroundings, standard: Phy, noise_mw: float) -> Floats:
@@ -123,7 +125,8 @@ def _decoded(sinr: Floats, standard: Phy) -> Floats:
     """With a further axis for the rate. The curve is wide, since rate control is slow to learn near its edge."""
     slope = standard.fit.sinr_sharpness
     needed = np.array([rate.snr for rate in standard.rates])
-    return 1 / (1 + (sinr**-slope)[..., None] * needed**slope)
+    decoded: Floats = 1 / (1 + (sinr**-slope)[..., None] * needed**slope)
+    return decoded
 
 
 def _none_of(probability: Floats) -> Floats:

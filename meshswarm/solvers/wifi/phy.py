@@ -130,12 +130,34 @@ PHYS: dict[Standard, Phy] = {
     "g": Phy(
         tuple(_ofdm(*row) for row in _G_RATES),
         CLIENT_MW,
-        Calibration(3.6, 0.15, 0.77, 0.11, 0.175, 1.75, 1.28, 0.82, 0.146, 4.2),
+        Calibration(
+            intensity=3.98,
+            same_slot=0.268,
+            one_way=0.52,
+            shared_backoff=0.152,
+            loudness=0.207,
+            sinr_sharpness=1.9,
+            exposure=1.1,
+            locked=0.95,
+            collision=0.148,
+            capture_db=4.98,
+        ),
     ),
     # One block ACK in five milliseconds spoils too little to count.
     "n": Phy(
         tuple(_aggregated(*row) for row in _N_RATES),
         0.0,
-        Calibration(5.5, 0.15, 0.4, 0.06, 0.26, 2.3, 1.6, 0.6, 0.285, -10.0),
+        Calibration(
+            intensity=5.61,
+            same_slot=0.213,
+            one_way=0.289,
+            shared_backoff=0.0708,
+            loudness=0.264,
+            sinr_sharpness=1.76,
+            exposure=1.97,
+            locked=0.537,
+            collision=0.287,
+            capture_db=-10.2,
+        ),
     ),
 }
