@@ -16,7 +16,7 @@ runs:
       protocol: {name: capacity, served: 6, rounds: 40, power_control: true}
   - scenario: capacity-local
     set:
-      protocol.rounds: 50
+      protocol: {name: capacity-local, served: 5, rounds: 60, step_scale: 30}
   - scenario: capacity-local
     set:
       protocol: {name: capacity-local, served: 3, rounds: 24, power_control: true}

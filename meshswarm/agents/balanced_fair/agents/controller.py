@@ -45,7 +45,7 @@ class Queue:
 
     def resume(self, backlog: Backlog) -> None:
         """Draw the past transfers again. Of those since the class was last idle, the latest to end are left."""
-        sizes = []
+        sizes: list[float] = []
         while self._next and len(sizes) < backlog.started:
             sizes.append(self._next[1])
             self._next = next(self._coming, None)

@@ -17,6 +17,7 @@ from meshswarm.core.scene import Scene
 
 Claims = dict[int, float]
 """The links that are on, with their shares of full power."""
+Switches = list[tuple[int, float]]
 
 _ALLOWED_GAP = 0.2
 _POWERS = (0.0, 1.0)
@@ -142,7 +143,9 @@ class LocalReferee(Referee[CapacityProblem]):
 
     def _check_link(self, agent: str, course: Course, turn: LinkTurn) -> None:
         own, links, tariff = self._order[agent], len(self.protocol.links), self._tariffs[self._order[agent]]
-        earlier, later, prices, demand = [], [], {own: turn.price}, 0.0
+        earlier: Switches = []
+        later: Switches = []
+        prices, demand = {own: turn.price}, 0.0
         for peer in course.present:
             if (place := self._order[peer]) > own and not course.rounds:
                 prices[place] = 0.0
@@ -186,7 +189,7 @@ class LocalReferee(Referee[CapacityProblem]):
             self._breach(agent, "switch-rule", f"took power {power:g}, where {best:g} earns more")
         return self._switched(claims, [(own, power)])
 
-    def _switched(self, claims: Claims, switches: list[tuple[int, float]]) -> Claims:
+    def _switched(self, claims: Claims, switches: Switches) -> Claims:
         """A claim stands until its link withdraws it, or a rival makes one."""
         for link, power in switches:
             if power or link in claims:
