@@ -142,6 +142,11 @@ def test_gateways_and_offline_nodes_are_known_and_the_offline_can_be_left_out(re
     assert [site.id for site in select(survey, Part(offline="exclude")).sites] == ["gw", "b"]
 
 
+def test_gateways_that_take_no_part_are_remarked(read):
+    survey = read("id,x,y,role\ng1,,,gateway\ng2,,,gateway\na,0,0,router")
+    assert "marks 2 gateways, but none is among" in said(select(survey, Part()))
+
+
 @pytest.mark.parametrize(
     ("names", "cells"),
     [
