@@ -1,5 +1,6 @@
 # For half a second every hand-over of the token is lost. Repeating it is all that recovery takes.
-# Run it again with --set recovery=false: the protocol as published stalls, and says who waits for whom.
+# Run it again with --set recovery=false: the token is never sent again, so play stalls, and the run says who
+# waits for whom. The token is meshswarm's own. The paper has none: add --set protocol.access=backoff, and it finishes.
 format: 1
 description: "Experiment: the token is lost; try it with --set recovery=false too"
 seed: 7

@@ -2,13 +2,19 @@
 
 from typing import Any
 
-from meshswarm.core.referee import P, Referee
+from meshswarm.broker.records import Record
+from meshswarm.core.referee import P, Referee, counted
 from meshswarm.core.turns.messages import TOKEN_HOLDER
 
-TOKEN_CHECKS = {
-    "one-token": "no token is held twice, and a stale token commits no move",
-    "one-side": "during a partition at most one side commits moves",
-}
+TOKEN_CHECKS = counted(
+    {
+        "one-token": "no token is held twice, a stale one commits no move, and members keep their promises",
+        "one-side": "during a partition at most one side commits moves",
+    }
+)
+
+_LEASE = 0.375
+"""The share of the time-out for which a holder relies on a lease."""
 
 
 class TokenReferee(Referee[P]):
@@ -20,9 +26,36 @@ class TokenReferee(Referee[P]):
         super().setup()
         self.holder: str | None = None
         self.elections = 0
+        self.stirs = 0
+        """How often a member has asked to be counted in, or for play to go on."""
         self._newest: dict[int, tuple[int, str]] = {}
         self._last_commit = (0, "")
         self._sides: dict[int, tuple[bool, str]] = {}
+        self._promised: dict[str, int] = {}
+        self._vouched_at: dict[str, float] = {}
+        """When each member last said that the token lives."""
+        self._claims: dict[str, tuple[int, int]] = {}
+        self._fastest_clock = 1.0
+        self._readers = {
+            "beat": self._read_beat,
+            "claim": self._read_beat,
+            "lease": self._read_lease,
+            "vote": self._read_vote,
+            "stir": self._read_stir,
+        }
+
+    @property
+    def undisturbed(self) -> bool:
+        """Whether play has so far gone as it would without faults."""
+        return not (self.disturbances or self.elections or self.stirs)
+
+    def observe(self, record: Record) -> None:
+        super().observe(record)
+        if record.type == "send":
+            if not record.repeat and (read := self._readers.get(record.kind)):
+                read(record)
+        elif record.kind == "drift" and record.type == "life":
+            self._fastest_clock = max(self._fastest_clock, record.data["rate"])
 
     def on_role(self, agent: str, role: str, data: dict[str, Any]) -> None:
         if role != TOKEN_HOLDER:
@@ -30,17 +63,20 @@ class TokenReferee(Referee[P]):
         epoch, serial = data["epoch"], data["serial"]
         newest, holder = self._newest.get(epoch, (-1, ""))
         self.elections += epoch > 0 and epoch not in self._newest
+        self._judged("one-token")
         if serial <= newest:
-            self.fail(
-                "one-token", f"{agent} took turn {serial} of a token that {holder} had at turn {newest}"
-            )
+            detail = f"{agent} took turn {serial} of a token that {holder} had at turn {newest}"
+            self.fail("one-token", detail, [agent, holder])
         self._newest[epoch] = (max(serial, newest), agent)
         self.holder = agent
+        self._keep_promise(agent, epoch, "took a token")
 
     def note_commit(self, agent: str, epoch: int, step: int) -> None:
         newest, mover = self._last_commit
+        self._judged("one-token")
         if epoch < newest:
-            self.fail("one-token", f"{agent} committed in epoch {epoch}, after {mover} had in epoch {newest}")
+            detail = f"{agent} committed in epoch {epoch}, after {mover} had in epoch {newest}"
+            self.fail("one-token", detail, [agent, mover])
         else:
             self._last_commit = (epoch, agent)
         for number, fault in self.faults.items():
@@ -49,5 +85,44 @@ class TokenReferee(Referee[P]):
             if fault.kind == "partition" and settled and "messages" not in fault.data:
                 side = agent in fault.data["agents"]
                 first_side, first = self._sides.setdefault(number, (side, agent))
+                self._judged("one-side")
                 if side != first_side:
-                    self.fail("one-side", f"{first} and {agent} both committed, on two sides of a partition")
+                    detail = f"{first} and {agent} both committed, on two sides of a partition"
+                    self.fail("one-side", detail, [first, agent])
+
+    def _read_beat(self, record: Record) -> None:
+        epoch = record.data["token"]["epoch"]
+        self._keep_promise(record.agent, epoch, f"sent a {record.kind}")
+        self._vouched_at[record.agent] = self.now
+        if record.kind == "claim":
+            self._claims[record.agent] = (record.ask, epoch)
+
+    def _read_lease(self, record: Record) -> None:
+        if record.data["granted"] and record.to:
+            self._vouched_at[record.agent] = self.now
+            ask, epoch = self._claims.get(record.to[0], (0, 0))
+            if ask == -record.ask:
+                self._keep_promise(record.agent, epoch, "granted a lease")
+
+    def _read_vote(self, record: Record) -> None:
+        agent, timeout = record.agent, self.protocol.world.timing.timeout
+        self._keep_promise(agent, record.data["epoch"], "voted as a member")
+        since = self.now - self._vouched_at.get(agent, -timeout)
+        if record.data["granted"] and since * self._fastest_clock < _LEASE * timeout:
+            detail = f"{agent} voted for a new token {since:.3f} s after it had vouched for the old one"
+            self.fail("one-token", detail, [agent])
+
+    def _read_stir(self, record: Record) -> None:
+        self.stirs += 1
+
+    def _keep_promise(self, agent: str, epoch: int, deed: str) -> None:
+        """A member that has backed an epoch never backs an earlier one, even after a restart."""
+        self._judged("one-token")
+        if epoch < (promised := self._promised.get(agent, 0)) and not self.records_lost:
+            detail = f"{agent} {deed} of epoch {epoch}, though it had promised epoch {promised}"
+            self.fail("one-token", detail, [agent])
+        self._promised[agent] = max(epoch, promised)
+
+    def _judged(self, check: str) -> None:
+        if check in self.checks:  # a subclass may list only its own
+            self.applied(check)

@@ -1,6 +1,6 @@
 """The token, and the messages that pass it, fence it and make it anew."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from msgspec import field
 
@@ -33,6 +33,8 @@ class PassToken(Request[Ack], frozen=True):
 class Beat(Message, frozen=True):
     """The token still exists."""
 
+    routine: ClassVar[bool] = True
+
     token: Token
 
 
@@ -55,17 +57,25 @@ class Claim(Request[Lease], frozen=True):
 
 
 class Vote(Message, frozen=True):
-    """With the highest epoch that the voter has promised, and the newest token that it knows."""
+    """With the highest epoch that the voter has promised, and the newest token that it knows.
+
+    `holding` says that the voter has that token, or is handing it over.
+    """
 
     granted: bool
     epoch: int
     token: Token
+    holding: bool = False
 
 
 class Elect(Request[Vote], frozen=True):
-    """The sender thinks the token is lost, and offers to make one of this epoch."""
+    """The sender thinks the token is lost, and offers to make one of this epoch.
+
+    It first only asks how the members would vote, which is not `binding`.
+    """
 
     epoch: int
+    binding: bool = True
 
 
 class Stir(Message, frozen=True):

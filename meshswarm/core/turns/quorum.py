@@ -2,6 +2,7 @@
 
 A move is committed only under a lease from a majority, and a member that granted a lease votes for no new
 token until that lease has run out. Two majorities share a member, so a stale holder can commit nothing.
+A candidate first sounds the members out, so one that has merely missed some heartbeats disturbs nobody.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,7 +19,7 @@ from meshswarm.core.turns.messages import Beat, Claim, Elect, Fence, Lease, Toke
 _LEASE_KEPT = 0.75
 _LEASE_TRUSTED = _LEASE_KEPT / 2
 _POLL = 0.25
-_CLAIM_ATTEMPTS = 3
+_CLAIM_ATTEMPTS = 12
 TICKS_PER_TIMEOUT = 16
 
 
@@ -28,7 +29,10 @@ def is_quorum(group: Sequence[str], members: Sequence[str]) -> bool:
 
 
 class Quorum:
-    """`valid` judges a token from the wire, and `on_news` hears of each one that is not stale."""
+    """`valid` judges a token from the wire, and `on_news` hears of each one that is not stale.
+
+    `holding` tells whether this member has a live token, or is handing one over.
+    """
 
     def __init__(
         self,
@@ -37,6 +41,7 @@ class Quorum:
         first: Token,
         valid: Callable[[Token], bool],
         on_news: Callable[[], None],
+        holding: Callable[[], bool],
     ) -> None:
         self.known = first
         self.promised = agent.load("epoch", int) or 0
@@ -44,9 +49,9 @@ class Quorum:
         self._members = members
         self._others = [member for member in members if member != agent.id]
         self._rank = members.index(agent.id)
-        self._valid, self._on_news = valid, on_news
+        self._valid, self._on_news, self._holding = valid, on_news, holding
         self._highest = self.promised
-        self._silent_ticks = 0
+        self._silent_ticks = self._polls = 0
         self._last_heard = agent.now  # also covers a lease granted just before a crash
         agent.listen(self)
 
@@ -76,15 +81,12 @@ class Quorum:
                 break
             asked = agent.now
             leases = await agent.ask(
-                self._others,
-                Claim(token),
-                broadcast=True,
-                enough=len(self._members) // 2,
-                timeout=_POLL * agent.timing.timeout,
+                self._others, Claim(token), broadcast=True, enough=len(self._members) // 2
             )
             granters = [agent.id, *(member for member, lease in leases.items() if lease.granted)]
-            in_time = agent.now - asked < _LEASE_TRUSTED * agent.timing.timeout
-            if in_time and token.epoch >= self.promised and is_quorum(granters, self._members):
+            if token.epoch < self.promised or not is_quorum(granters, self._members):
+                break
+            if agent.now - asked < _LEASE_TRUSTED * agent.timing.timeout:
                 return True
         return False
 
@@ -94,15 +96,11 @@ class Quorum:
         return self._silent_ticks > TICKS_PER_TIMEOUT + self._rank % TICKS_PER_TIMEOUT
 
     async def elect(self) -> Token | None:
-        agent, size = self._agent, len(self._members)
-        self._highest = epoch = (max(self._highest, self.promised) // size + 1) * size + self._rank
-        votes = await agent.ask(
-            self._others, Elect(epoch), broadcast=True, timeout=_POLL * agent.timing.timeout
-        )
-        self._highest = max([epoch, *(vote.epoch for vote in votes.values())])
-        voters = [agent.id, *(member for member, vote in votes.items() if vote.granted)]
-        if not is_quorum(voters, self._members) or self.promised > epoch or self._bound():
-            self._silent_ticks = min(self._silent_ticks, agent.random("election", epoch).randrange(4, 16))
+        votes = await self._poll(self._others, self._next_epoch(), binding=False)
+        if votes is None:
+            return None
+        epoch = self._highest = self._next_epoch()
+        if (votes := await self._poll(list(votes), epoch, binding=True)) is None:
             return None
         tokens = [self.known, *(vote.token for vote in votes.values() if self._valid(vote.token))]
         newest = max(tokens, key=lambda token: token.age)
@@ -112,6 +110,27 @@ class Quorum:
         )
         self.announce(token)
         return token
+
+    async def _poll(self, members: Sequence[str], epoch: int, *, binding: bool) -> dict[str, Vote] | None:
+        """The votes, if they carry."""
+        agent = self._agent
+        votes = await agent.ask(
+            members, Elect(epoch, binding), broadcast=True, timeout=_POLL * agent.timing.timeout
+        )
+        self._highest = max([self._highest, *(vote.epoch for vote in votes.values())])
+        voters = [agent.id, *(member for member, vote in votes.items() if vote.granted)]
+        if any(vote.holding and vote.epoch >= self.promised for vote in votes.values()):
+            self._silent_ticks = 0
+        elif is_quorum(voters, self._members) and self.promised <= epoch and not self._bound():
+            return votes
+        else:
+            wait = agent.random("election", self._polls).randrange(4, 16)
+            self._silent_ticks, self._polls = min(self._silent_ticks, wait), self._polls + 1
+        return None
+
+    def _next_epoch(self) -> int:
+        size = len(self._members)
+        return (max(self._highest, self.promised) // size + 1) * size + self._rank
 
     @handler
     def on_beat(self, sender: str, beat: Beat) -> None:
@@ -133,9 +152,10 @@ class Quorum:
     def on_elect(self, sender: str, elect: Elect) -> Vote:
         granted = elect.epoch > self.promised and not self._bound()
         if granted:
-            self._promise(elect.epoch)
             self._silent_ticks = 0
-        return Vote(granted, self.promised, self.known)
+            if elect.binding:
+                self._promise(elect.epoch)
+        return Vote(granted, self.promised, self.known, self._holding())
 
     def _bound(self) -> bool:
         return self._agent.now - self._last_heard < _LEASE_KEPT * self._agent.timing.timeout

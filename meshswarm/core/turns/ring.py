@@ -84,9 +84,10 @@ class Turns(Generic[S]):
         self._state_type = type(state)
         self._marks = marks
         first = Token(epoch=0, serial=0, step=1, state=msgspec.to_builtins(state))
-        self.quorum = Quorum(agent, members, first, self._valid, self._ask_to_be_counted)
+        self.quorum = Quorum(agent, members, first, self._valid, self._ask_to_be_counted, self._holding)
         self._waiting = (first, agent.id) if agent.id == members[0] and not agent.incarnation else None
         self._held: Token | None = None
+        self._passing: Token | None = None
         self._own_stirs = agent.incarnation * LIFE
         self._stirs: dict[str, int] = {}
         agent.listen(self)
@@ -146,8 +147,18 @@ class Turns(Generic[S]):
             await agent.sleep(0)  # a lone member must not starve its host
             self._waiting = self._waiting or (token, agent.id)
         else:
-            # If this goes unanswered the token may or may not have arrived, so only an election can go on.
-            agent.spawn(agent.ask_one(successor, PassToken(token), after=self._marks()))
+            self._passing = token
+            agent.spawn(self._pass(successor, token, tuple(self._marks())))
+
+    async def _pass(self, successor: str, token: Token, marks: Iterable[Mark]) -> None:
+        """If this goes unanswered the token may or may not have arrived, so only an election can go on."""
+        await self.agent.ask_one(successor, PassToken(token), after=marks)
+        if self._passing is token:
+            self._passing = None
+
+    def _holding(self) -> bool:
+        token = self._held or self._passing
+        return token is not None and token.epoch >= self.quorum.promised
 
     def _count_in(self, token: Token) -> Token:
         stirs = self._unheard(token)
