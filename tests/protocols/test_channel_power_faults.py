@@ -81,7 +81,7 @@ def test_nobody_waits_for_a_radio_that_moved_out_of_range_before_it_first_emitte
     assert len(assert_passed(under("netma-plus", away)).allocation) == 5
 
 
-def test_a_lost_token_stalls_the_published_protocol_and_the_run_says_who_waits():
+def test_a_lost_token_stalls_play_without_recovery_and_the_run_says_who_waits():
     result = sim("lost-token", set={"recovery": False})
     assert (result.status, result.exit_code) == ("stalled", 1)
     assert "wait for the token" in failed_checks(result)["progress"]
@@ -92,7 +92,66 @@ def test_play_stalls_without_a_majority():
     assert under("netma", {"kind": "crash", "agents": ["n1", "n2", "n3"], "at_step": 3}).status == "stalled"
 
 
+def test_a_member_that_misses_every_heartbeat_for_a_while_disturbs_nobody():
+    deaf = {"kind": "loss", "rate": 1, "messages": ["beat"], "agents": ["n2", "n3", "n4"], "one_way": "in"}
+    slow = {"timing.pace": 0.2, **SMALL, **SHORT["netma"]}
+    result = assert_passed(sim("netma", set={**slow, "faults": [deaf | {"for": "8s"}]}))
+    assert result.messages.by_kind["elect"] and not result.metrics["elections"]
+    assert result.allocation == under("netma").allocation
+
+
+def test_a_hushed_access_point_stays_silent_while_a_slow_measurement_lasts():
+    slow = {"kind": "delay", "mean": "0.9s", "messages": ["measure", "rate", "hush"]}
+    assert assert_passed(under("ntmgp", slow)).metrics["prices"] == under("ntmgp").metrics["prices"]
+
+
+@every_protocol
+def test_bursts_of_loss_change_no_decision_among_many(name):
+    many = {"network.generate.nodes": 12, "network.generate.width": 17, **SHORT[name]}
+    bursts = {"faults": [{"kind": "loss", "rate": 0.2, "burst": 3}]}
+    assert assert_passed(sim(name, set=many | bursts)).allocation == sim(name, set=many).allocation
+
+
+@every_protocol
+def test_a_lossy_mesh_changes_no_decision(name):
+    on_mesh = sim(name, set={**SMALL, **SHORT[name], "medium": {"kind": "mesh", "quality": 0.7}})
+    assert assert_passed(on_mesh).allocation == under(name).allocation
+
+
+def test_netma_plus_notices_a_crash_after_some_missed_beacons_and_repairs_it_in_one_round(tmp_path):
+    result = assert_passed(under("netma-plus", {"kind": "crash", "agents": ["n2"], "at": "5s"}, out=tmp_path))
+    later = [record for record in meshswarm.read_journal(tmp_path) if record.t >= 5 and record.type == "note"]
+    assert {round(record.t, 1) for record in later if record.kind == "neighbours"} == {5.7}
+    assert min(record.data["round"] for record in later if record.kind == "turn") > 4
+    assert len(result.allocation) == 4
+
+
+@pytest.mark.parametrize("kind", ["offer", "settled", "convene", "recall", "ack"])
+def test_a_fault_may_name_any_message_that_netma_plus_has_ever_had(kind):
+    assert_passed(under("netma-plus", {"kind": "loss", "rate": 0.2, "messages": [kind]}))
+
+
+BACKOFF = {"protocol.access": "backoff", "protocol.steps": 150, "recovery": False}
+
+
+def test_backoff_finishes_under_loss_with_no_recovery():
+    result = assert_passed(sim("netma", set={**BACKOFF, "faults": [{"kind": "loss", "rate": 0.2}]}))
+    assert result.value > result.metrics["start_value"] and not result.messages.repeated
+
+
+def test_with_backoff_both_sides_of_a_partition_keep_improving(tmp_path):
+    side = ["n1", "n2", "n3"]
+    result = sim("netma", set={**BACKOFF, "faults": [{"kind": "partition", "agents": side}]}, out=tmp_path)
+    gains = [
+        record.agent in side
+        for record in meshswarm.read_journal(tmp_path)
+        if record.kind == "decision" and record.data["kept"] and record.data["during"] > record.data["before"]
+    ]
+    assert min(gains.count(True), gains.count(False)) >= 3
+    assert assert_passed(result).value > result.metrics["start_value"]
+
+
 @every_protocol
 def test_a_short_hunt_finds_nothing(name):
-    report = hunt(name, set={**SMALL, **SHORT[name]}, keep=False, plans=25, workers=1)
+    report = hunt(name, vary=True, keep=False, plans=25, workers=1)
     assert (report.plans, report.findings) == (25, [])

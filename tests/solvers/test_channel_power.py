@@ -5,19 +5,31 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from meshswarm.solvers.channel_power.airspace import Airspace, Cells
-from meshswarm.solvers.channel_power.cell import heat_bath, keep_probability, rate, strictly_best
+from meshswarm.network.propagation import PRESETS
+from meshswarm.solvers.channel_power import sites as sites_module
+from meshswarm.solvers.channel_power.airspace import Airspace, rates_at
 from meshswarm.solvers.channel_power.optimum import anneal, exact_profile, optimum
+from meshswarm.solvers.channel_power.rules.cell import (
+    heat_bath,
+    keep_probability,
+    rate,
+    strictly_best,
+    worth_heeding,
+)
+from meshswarm.solvers.channel_power.sites import Sites
 
 
-def random_cells(seed, count, channels, powers=(10.0, 40.0, 100.0), side=8):
+def random_sites(seed, count, channels, powers=(10.0, 40.0, 100.0), side=8):
     draw = np.random.default_rng(seed)
     points = draw.uniform(0, side, (count, 2))
     clients = points + draw.uniform(1, 2, (count, 2))
-    gains = 1 / ((points[:, None] - clients[None]) ** 2).sum(axis=2)
-    own = gains.diagonal().copy()
-    np.fill_diagonal(gains, 0)
-    return Cells(gains, own, np.full(count, 2.0), channels, powers)
+    return Sites(
+        points, clients, 1 / ((points - clients) ** 2).sum(axis=1), PRESETS["paper"], channels, powers
+    )
+
+
+def random_cells(*given, **options):
+    return random_sites(*given, **options).cells
 
 
 def total(cells, profile):
@@ -37,7 +49,7 @@ def strategies(cells):
 
 @pytest.mark.parametrize(("sinr", "expected"), [(0.51, 0), (0.511, 1), (1.45, 2), (5, 5.5), (5.0004, 11)])
 def test_rate_steps_at_the_unrounded_thresholds(sinr, expected):
-    assert rate(sinr) == expected
+    assert rate(sinr) == rates_at(sinr) == expected
 
 
 def test_keep_probability_does_not_overflow_when_cold():
@@ -72,7 +84,29 @@ def test_totals_score_every_strategy_of_one_access_point(seed):
     for point, strategy in enumerate(profile):
         airspace.tune(point, *strategy)
     expected = [total(cells, [strategy, *profile[1:]]) for strategy in strategies(cells)]
-    assert airspace.totals(0, np.arange(1, 5)).ravel().tolist() == expected
+    assert airspace.total == total(cells, profile)
+    assert [airspace.rates_if(0, *strategy).sum() for strategy in strategies(cells)] == expected
+    without = total(cells, [(1, 0.0), *profile[1:]])
+    assert (airspace.contributions(0).ravel() + without).tolist() == expected
+
+
+def test_a_large_network_is_scored_with_every_interferer_though_only_the_loudest_are_listed(monkeypatch):
+    whole = random_cells(3, 40, 2, side=25)
+    for name, value in (("ALL_PAIRS_UP_TO", 10), ("_LOUDEST", 3), ("_BLOCK", 100)):
+        monkeypatch.setattr(sites_module, name, value)
+    sites, profile = random_sites(3, 40, 2, side=25), [(1 + point % 2, 100.0) for point in range(40)]
+    assert sites.cells.cross.max(axis=0).tolist() == whole.cross.max(axis=0).tolist()
+    assert len(sites.cells.gains) == 3 * 40
+    airspace = Airspace(sites.cells)
+    airspace.retune(profile)
+    assert airspace.total > total(whole, profile)
+    sites.make_exact(airspace)
+    assert airspace.total == total(whole, profile) == rates_at(sites.sinr(profile)).sum()
+
+
+def test_the_faintest_interferers_are_ignored_only_where_they_are_at_least_half():
+    assert worth_heeding({"a": 1, "b": 2, "c": 9, "d": 4}, 3) == ["c", "d"]
+    assert worth_heeding({"a": 1, "b": 3, "c": 9, "d": 4}, 3) == ["a", "b", "c", "d"]
 
 
 def test_annealing_comes_close_to_the_exact_optimum():
@@ -84,5 +118,5 @@ def test_annealing_comes_close_to_the_exact_optimum():
 
 
 def test_a_large_network_is_exact_only_at_its_ceiling():
-    assert not optimum(random_cells(1, 14, 3), np.random.default_rng(0)).exact
-    assert optimum(random_cells(1, 14, 3, side=1000), np.random.default_rng(0)).exact
+    assert not optimum(random_sites(1, 14, 3), np.random.default_rng(0)).exact
+    assert optimum(random_sites(1, 14, 3, side=1000), np.random.default_rng(0)).exact

@@ -1,56 +1,22 @@
-"""The true gains between cells, and the neighbours of netma-plus. No agent sees this."""
+"""The true gains between cells, and what each access point senses of them. No agent sees this."""
 
+import math
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, TypeVar
 
-from meshswarm.agents.channel_power.settings import (
-    CellSettings,
-)
+from meshswarm.agents.channel_power.settings import CellSettings, NetmaPlusSettings
 from meshswarm.core.protocol import Protocol
-from meshswarm.core.world import World
 from meshswarm.errors import InputError
 
 if TYPE_CHECKING:
     from meshswarm.solvers.channel_power.airspace import Cells
+    from meshswarm.solvers.channel_power.sites import Sites
 
-
-def cells_of(world: World, settings: CellSettings) -> "Cells":
-    """Without client positions a cell hears the others as its access point does, which keeps gains symmetric."""
-    import numpy as np
-
-    from meshswarm.solvers.channel_power.airspace import Cells
-
-    radio, points = world.radio, np.array(world.network.points)
-    clients = np.array([settings.clients[node] for node in world.network.ids]) if settings.clients else points
-    gains = np.subtract.outer(points[:, 0], clients[:, 0]) ** 2
-    gains += np.subtract.outer(points[:, 1], clients[:, 1]) ** 2
-    np.maximum(gains, radio.min_distance**2, out=gains)
-    gains **= -radio.exponent / 2
-    gains *= radio.unit_gain
-    own = gains.diagonal().copy()
-    if settings.client_distance is not None:
-        own[:] = radio.gain(settings.client_distance)
-    np.fill_diagonal(gains, 0.0)
-    return Cells(gains, own, np.full(len(own), radio.noise_mw), settings.channels, tuple(settings.powers_mw))
-
-
-def near_field(cells: "Cells", cutoff: float, most: int) -> "Cells":
-    """The cells as netma-plus sees them: faint interferers become noise, as if all were on at full power."""
-    import numpy as np
-
-    from meshswarm.solvers.channel_power.airspace import Cells
-
-    heard = np.zeros(cells.cross.shape, dtype=bool)
-    for cell, gains in enumerate(cells.cross.T):
-        faintest_first = np.argsort(gains, kind="stable")
-        faint = int(np.searchsorted(np.cumsum(gains[faintest_first]), cutoff * cells.own[cell], side="right"))
-        # Ignoring a minority would save few messages, and the added noise costs throughput.
-        ignored = faint if 2 * faint >= len(gains) else 0
-        heard[faintest_first[max(ignored, len(gains) - most) :], cell] = True
-    heard |= heard.T
-    noise = cells.noise + cells.powers[-1] * cells.cross.sum(axis=0, where=~heard)
-    return Cells(np.where(heard, cells.cross, 0.0), cells.own, noise, cells.channels, cells.powers)
-
+_WIFI_CHANNELS = {1: (1,), 2: (1, 11), 3: (1, 6, 11), 4: (1, 5, 9, 13)}
+_TOLD_APART = 1 / 4
+_FELT = 1 / 500
+"""Shares of the cut-off. A cell knows a louder access point by name, and a fainter one only as noise."""
 
 S = TypeVar("S", bound=CellSettings)
 
@@ -76,6 +42,8 @@ class CellProblem(Protocol[S]):
                 raise InputError(
                     f"{start.power_mw:g} is not a power level", hint=hint, key=(*key, "power_mw")
                 )
+        if settings.clients is None and not settings.client_distance and all(n.client for n in network.nodes):
+            return settings.model_copy(update={"clients": {node.id: node.client for node in network.nodes}})
         if settings.clients is None:
             distance = settings.client_distance or self.world.radio.client_distance
             return settings.model_copy(update={"client_distance": distance})
@@ -87,5 +55,64 @@ class CellProblem(Protocol[S]):
         return settings
 
     @cached_property
+    def sites(self) -> "Sites":
+        """Without client positions a cell hears the others as its access point does, so gains are symmetric."""
+        import numpy as np
+
+        from meshswarm.solvers.channel_power.sites import Sites
+
+        network, radio, settings = self.network, self.world.radio, self.settings
+        clients = [settings.clients[node] for node in network.ids] if settings.clients else network.points
+        distances = (
+            settings.client_distance or math.dist(*pair) for pair in zip(network.points, clients, strict=True)
+        )
+        own = np.array([radio.gain(distance) for distance in distances])
+        points = np.array(network.points, dtype=float)
+        return Sites(
+            points, np.array(clients, dtype=float), own, radio, settings.channels, tuple(settings.powers_mw)
+        )
+
+    @property
     def cells(self) -> "Cells":
-        return cells_of(self.world, self.settings)
+        return self.sites.cells
+
+    def gains_by_cell(self, cells: "Cells") -> list[dict[str, float]]:
+        """For each cell, how loud the other access points are there."""
+        ids = self.network.ids
+        gains: list[dict[str, float]] = [{} for _ in ids]
+        columns = (cells.sources.tolist(), cells.victims.tolist(), cells.gains.tolist())
+        for source, victim, gain in zip(*columns, strict=True):
+            gains[victim][ids[source]] = gain
+        return gains
+
+    def wifi_channel(self, channel: int) -> int | None:
+        """The number that a Wi-Fi radio knows a channel by, if the band has room for them all."""
+        numbers = _WIFI_CHANNELS.get(self.settings.channels)
+        return numbers[channel - 1] if numbers and self.world.radio.wifi else None
+
+
+class NearProblem(CellProblem[NetmaPlusSettings]):
+    """The cells as netma-plus sees them."""
+
+    @cached_property
+    def sensed(self) -> "Cells":
+        cutoff = self.settings.cutoff
+        return self.sites.sensed(self.settings.max_neighbours, _TOLD_APART * cutoff, _FELT * cutoff)
+
+    @cached_property
+    def near_field(self) -> "Cells":
+        """What each cell should heed of what it senses. The rest is noise, as if on its channel at full power."""
+        import numpy as np
+
+        cells = self.sensed
+        alphabetical = np.argsort(sorted(range(len(cells.own)), key=self.network.ids.__getitem__))
+        faintest_first = np.lexsort((alphabetical[cells.sources], cells.gains, cells.victims))
+        ends = np.cumsum(np.bincount(cells.victims, minlength=len(cells.own)))[:-1]
+        heeded, noise = np.ones(len(cells.gains), dtype=bool), cells.noise.copy()
+        for cell, entries in enumerate(np.split(faintest_first, ends)):
+            faint = entries[np.cumsum(cells.gains[entries]) <= self.settings.cutoff * cells.own[cell]]
+            if 2 * len(faint) >= len(entries):
+                heeded[faint] = False
+                noise[cell] += cells.powers[-1] * cells.gains[faint].sum()
+        kept = {name: getattr(cells, name)[heeded] for name in ("sources", "victims", "gains")}
+        return replace(cells, noise=noise, **kept)

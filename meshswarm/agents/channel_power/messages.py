@@ -1,6 +1,6 @@
 """What access points and the pricing unit know, emit and say."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from meshswarm.core.messages import Ack, Data, Message, Request
 
@@ -23,6 +23,8 @@ class CellBrief(Data, frozen=True):
 
 
 class NetmaBrief(CellBrief, frozen=True):
+    """`ring` lists those that share the token, and is empty with `access: backoff`."""
+
     ring: tuple[str, ...]
     steps: int
     stop: Literal["steps", "quiet", "plateau"]
@@ -37,20 +39,13 @@ class Reading(Message, frozen=True):
 
     before: float
     during: float
+    step: int = 0
 
 
 class Trial(Request[Reading], frozen=True):
     """The sender has a new strategy on the air."""
 
     step: int
-
-
-class Outcome(Message, frozen=True):
-    """The end of a negotiation. The token carries the same counts, so nothing depends on this arriving."""
-
-    step: int
-    kept: bool
-    total: float
 
 
 class Progress(Data, frozen=True):
@@ -60,15 +55,16 @@ class Progress(Data, frozen=True):
     calm: int = 0
 
 
-class Agenda(Data, frozen=True, order=True):
-    """The rounds to play. A higher `generation` starts afresh, after somebody came, went or moved."""
+class Outcome(Message, frozen=True):
+    """The end of a negotiation. `progress` is the paper's delta; a token carries its own copy."""
 
-    generation: int
-    first: int
-    last: int
+    step: int
+    kept: bool
+    total: float
+    progress: Progress | None = None
 
 
-class Margin(Data, frozen=True):
+class Margin(Data, frozen=True, omit_defaults=True):
     """Enough to work out a cell's rate under every strategy of the receiver.
 
     `noise_mw` is noise plus interference without the receiver, and `gain` is from the receiver to this cell.
@@ -81,39 +77,18 @@ class Margin(Data, frozen=True):
     neighbours: tuple[str, ...] = ()
 
 
-class Convene(Request[Ack], frozen=True):
-    """The agenda has changed."""
-
-    agenda: Agenda
-
-
-class Offer(Request[Ack], frozen=True):
-    """The sender's cell holds still for the receiver's negotiation of this round."""
-
-    agenda: Agenda
-    round: int
-    margin: Margin
-
-
-class Settled(Request[Ack], frozen=True):
-    """The sender has made its choice of this round."""
-
-    agenda: Agenda
-    round: int
-
-
 class PlusBrief(CellBrief, frozen=True):
-    """`gains` lists only neighbours, and `noise_mw` includes the worst that all the others could add."""
+    """`gains` lists only the access points that this one senses."""
 
     rounds: int
     temperature: float
     final_temperature: float
+    cutoff: float
 
 
 class Recall(Request[Ack], frozen=True):
     """Return to your strategy in the best profile that the sender has seen."""
 
-    agenda: Agenda
     profile: dict[str, Strategy]
 
 
@@ -151,6 +126,20 @@ class Hush(Request[Ack], frozen=True):
     """Sets the receiver's power price to infinity, so that it falls silent, or back to zero."""
 
     silent: bool
+
+
+class Silence(Message, frozen=True):
+    """Whether the receiver should still be silent."""
+
+    routine: ClassVar[bool] = True
+
+    needed: bool
+
+
+class StillSilent(Request[Silence], frozen=True):
+    """The sender has been hushed for a while, and asks whether the pricing unit is still measuring."""
+
+    routine: ClassVar[bool] = True
 
 
 Ending = Literal["equilibrium", "cycle", "limit"]

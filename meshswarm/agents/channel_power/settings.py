@@ -24,7 +24,7 @@ class CellSettings(Schema):
     )
     """The power levels."""
     client_distance: float | None = Field(None, gt=0, le=1e9)
-    """How far each client is from its access point; by default what is typical for the radio preset."""
+    """How far each client is from its access point; by default the network's own clients, or the preset's."""
     clients: dict[Id, tuple[Coordinate, Coordinate]] | None = None
     """The position of each access point's client, in place of `client_distance`."""
     start: dict[Id, Start] = Field(default_factory=dict)
@@ -43,6 +43,8 @@ class CellSettings(Schema):
 
 
 class NetmaSettings(CellSettings):
+    access: Literal["token", "backoff"] = "token"
+    """Who tries a strategy next: the holder of a token, or as in the paper whoever's random backoff ends first."""
     steps: int | None = Field(None, ge=1, le=MAX_STEPS)
     """The most negotiations: by default 200 for up to five access points, and 1,000 for more."""
     stop: Literal["steps", "quiet", "plateau"] = "steps"

@@ -14,7 +14,9 @@ NEIGHBOURHOOD_CHECKS = counted(
         "rounds": "every agent takes the turns that it announced, and sits out no closing round",
     }
 )
-NEIGHBOURHOOD_FINAL_CHECKS = counted({"closed": "neighbours end in the same closing round, which changed nothing"})
+NEIGHBOURHOOD_FINAL_CHECKS = counted(
+    {"closed": "neighbours end in the same closing round, which changed nothing"}
+)
 
 _DOUBTFUL = -1
 _MOST_CLOSING_ROUNDS = 100

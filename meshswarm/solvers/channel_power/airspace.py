@@ -1,92 +1,135 @@
 """All cells at once: the rates that a profile of channels and powers gives."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from meshswarm.solvers.channel_power.cell import RATES, THRESHOLDS
-
 Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
 Profile = list[tuple[int, float]]
 """A channel, from 1, and a power for each access point."""
 
-_RATES, _THRESHOLDS = np.array(RATES), np.array(THRESHOLDS)
+RATES = np.array([0.0, 1.0, 2.0, 5.5, 11.0])
+THRESHOLDS = np.array([10 ** (decibels / 10) for decibels in (-2.92, 1.59, 5.98, 6.99)])
+"""The paper's Table I. The agents have their own copy, so that a check shares no mistake with them."""
 
 
 def rates_at(sinr: Floats) -> Floats:
-    return _RATES[_THRESHOLDS.searchsorted(sinr, side="right")]
+    return RATES[THRESHOLDS.searchsorted(sinr, side="right")]
 
 
 @dataclass(frozen=True)
 class Cells:
-    """`cross[k, i]` is the paper's g_ki, from access point k to cell i; its diagonal is 0, and `own` is g_ii."""
+    """Access point `sources[n]` disturbs cell `victims[n]` with `gains[n]`, the paper's g_ki. `own` is g_ii."""
 
-    cross: Floats
+    sources: Indices
+    victims: Indices
+    gains: Floats
     own: Floats
     noise: Floats
     channels: int
     powers: tuple[float, ...]
 
-    def only(self, kept: list[int]) -> "Cells":
-        return Cells(
-            self.cross[np.ix_(kept, kept)], self.own[kept], self.noise[kept], self.channels, self.powers
-        )
+    @cached_property
+    def reach(self) -> list[tuple[Indices, Floats]]:
+        """For each access point, its own cell and then those that it disturbs, loudest first, with the gains."""
+        count = len(self.own)
+        everyone = np.arange(count)
+        sources, victims = np.concatenate([everyone, self.sources]), np.concatenate([everyone, self.victims])
+        gains = np.concatenate([np.zeros(count), self.gains])
+        order = np.lexsort((-gains, sources != victims, sources))
+        ends = np.cumsum(np.bincount(sources))[:-1]
+        return list(zip(np.split(victims[order], ends), np.split(gains[order], ends), strict=True))
+
+    @cached_property
+    def cross(self) -> Floats:
+        """The gains as a matrix, by source and victim. Only for small networks."""
+        matrix = np.zeros((len(self.own), len(self.own)))
+        matrix[self.sources, self.victims] = self.gains
+        return matrix
+
+    @cached_property
+    def rates_alone(self) -> Floats:
+        return rates_at(self.powers[-1] * self.own / self.noise)
 
 
 class Airspace:
-    """A profile that changes one access point at a time. All start silent."""
+    """A profile that changes one access point at a time, at a cost that depends on its reach. All start silent."""
 
     def __init__(self, cells: Cells) -> None:
         count = len(cells.own)
         self.cells = cells
         self.channel = np.ones(count, dtype=np.intp)
         self.power = np.zeros(count)
-        self.load = np.zeros((cells.channels + 1, count))
-        """The interference at each cell, by channel."""
-        self._everyone = np.arange(count)
+        self.levels = np.tile(cells.noise, (cells.channels + 1, 1))
+        """Noise plus interference at each cell, by channel."""
+        self.rates = np.zeros(count)
+        self.total = 0.0
+        self._signal = np.zeros(count)
+        self._noise = cells.noise
+        self._powers = np.array(cells.powers)[:, None]
+        self._channels = np.arange(1, cells.channels + 1)
         self._changes = 0
 
     def tune(self, point: int, channel: int, power: float) -> None:
-        gains = self.cells.cross[point]
-        self.load[self.channel[point]] -= self.power[point] * gains
-        self.load[channel] += power * gains
+        near, gains = self.cells.reach[point]
+        self.levels[self.channel[point]][near] -= self.power[point] * gains
+        self.levels[channel][near] += power * gains
         self.channel[point], self.power[point] = channel, power
+        self._signal[point] = power * self.cells.own[point]
+        rates = rates_at(self._signal[near] / self.levels[self.channel[near], near])
+        self.total += float((rates - self.rates[near]).sum())
+        self.rates[near] = rates
         self._changes += 1
-        if self._changes % (4 * len(gains)) == 0:
+        if self._changes > 4 * len(self.power) + 32:
             self.refresh()
 
-    def refresh(self) -> None:
-        """Sum the interference afresh, so that rounding does not build up."""
-        for channel in range(1, self.cells.channels + 1):
-            self.load[channel] = np.where(self.channel == channel, self.power, 0.0) @ self.cells.cross
+    def retune(self, profile: Profile) -> None:
+        self.channel[:], self.power[:] = zip(*profile, strict=True)
+        self._signal = self.power * self.cells.own
+        self.refresh()
+
+    def refresh(self, interference: Floats | None = None) -> None:
+        """Sum the levels afresh, so that rounding does not build up.
+
+        Given each cell's true `interference`, whatever the listed gains miss of it counts as noise from now on.
+        """
+        cells, count = self.cells, len(self.power)
+        slots = self.channel[cells.sources] * count + cells.victims
+        load = np.bincount(slots, self.power[cells.sources] * cells.gains, self.levels.size).reshape(
+            -1, count
+        )
+        if interference is not None:
+            self._noise = cells.noise + np.maximum(0, interference - load[self.channel, np.arange(count)])
+        self.levels = self._noise + load
+        self.rates = rates_at(self.sinr())
+        self.total = float(self.rates.sum())
+        self._changes = 0
 
     def sinr(self) -> Floats:
-        return self.power * self.cells.own / (self.cells.noise + self.load[self.channel, self._everyone])
-
-    def rates(self) -> Floats:
-        return rates_at(self.sinr())
-
-    def total(self) -> float:
-        return float(self.rates().sum())
-
-    def noise_by_channel(self, point: int) -> dict[int, float]:
-        levels = self.cells.noise[point] + self.load[1:, point]
-        return dict(enumerate(levels.tolist(), 1))
+        return self._signal / self.levels[self.channel, np.arange(len(self.power))]
 
     def profile(self) -> Profile:
         return list(zip(self.channel.tolist(), self.power.tolist(), strict=True))
 
-    def totals(self, point: int, affected: NDArray[np.intp]) -> Floats:
-        """The summed rate of one cell and those `affected`, for each channel (row) and power it could take."""
-        cells, powers = self.cells, np.array(self.cells.powers)[:, None]
-        channel, gain = self.channel[affected], cells.cross[point, affected]
-        rest = cells.noise[affected] + self.load[channel, affected]
-        rest -= np.where(channel == self.channel[point], self.power[point] * gain, 0.0)
-        signal = self.power[affected] * cells.own[affected]
-        spared = rates_at(signal / rest)
-        loss = rates_at(signal / (rest + powers * gain)) - spared
-        on_channel = channel[:, None] == np.arange(1, cells.channels + 1)
-        own = rates_at(powers * cells.own[point] / (cells.noise[point] + self.load[1:, point]))
-        totals: Floats = (own + loss @ on_channel + spared.sum()).T
-        return totals
+    def rates_if(self, point: int, channel: int, power: float) -> Floats:
+        """Every cell's rate if one access point chose otherwise."""
+        (near, gains), rates = self.cells.reach[point], self.rates.copy()
+        on, signal = self.channel[near], self._signal[near]
+        on[0], signal[0] = channel, power * self.cells.own[point]
+        change = power * (on == channel) - self.power[point] * (on == self.channel[point])
+        rates[near] = rates_at(signal / (self.levels[on, near] + change * gains))
+        return rates
+
+    def contributions(self, point: int, most: int | None = None) -> Floats:
+        """For each channel (row) and power: a cell's rate, less what it takes from the `most` it disturbs most."""
+        near, gains = self.cells.reach[point]
+        near, gains = near[1:][:most], gains[1:][:most]
+        channel, signal = self.channel[near], self._signal[near]
+        rest = self.levels[channel, near] - (channel == self.channel[point]) * (self.power[point] * gains)
+        loss = rates_at(signal / (rest + self._powers * gains)) - rates_at(signal / rest)
+        own = rates_at(self._powers * self.cells.own[point] / self.levels[1:, point])
+        contributions: Floats = (own + loss @ (channel[:, None] == self._channels)).T
+        return contributions

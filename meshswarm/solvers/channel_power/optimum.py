@@ -4,12 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshswarm.solvers.channel_power.airspace import Airspace, Cells, Floats, Profile, rates_at
-from meshswarm.solvers.channel_power.cell import RATES, THRESHOLDS, TOLERANCE, cooled
+from meshswarm.solvers.channel_power.airspace import (
+    RATES,
+    THRESHOLDS,
+    Airspace,
+    Cells,
+    Floats,
+    Profile,
+    rates_at,
+)
+from meshswarm.solvers.channel_power.sites import Sites
 
 MAX_EXACT_CELLS = 12
 _MAX_CONFIGURATIONS = 250_000
 _SCORED_NEIGHBOURS = 48
+_WATCHED_NEIGHBOURS = 6
+_SMALL = 100
+_GREEDY = 1e-9
 
 
 @dataclass(frozen=True)
@@ -21,18 +32,14 @@ class Optimum:
 
 def ceiling(cells: Cells) -> float:
     """The total if no cell disturbed another."""
-    return float(rates_at(max(cells.powers) * cells.own / cells.noise).sum())
+    return float(cells.rates_alone.sum())
 
 
-def optimum(cells: Cells, random: np.random.Generator) -> Optimum:
-    proved = exact_profile(cells)
-    profile = anneal(cells, random) if proved is None else proved
-    airspace = Airspace(cells)
-    for point, strategy in enumerate(profile):
-        airspace.tune(point, *strategy)
-    airspace.refresh()
-    total = airspace.total()
-    return Optimum(profile, total, proved is not None or total == ceiling(cells))
+def optimum(sites: Sites, random: np.random.Generator) -> Optimum:
+    proved = exact_profile(sites.cells)
+    profile = anneal(sites.cells, random) if proved is None else proved
+    total = float(rates_at(sites.sinr(profile)).sum())
+    return Optimum(profile, total, proved is not None or total == ceiling(sites.cells))
 
 
 def exact_profile(cells: Cells) -> Profile | None:
@@ -105,25 +112,27 @@ def _raise_powers(cells: Cells, targets: Floats, powers: Floats) -> np.ndarray:
 
 
 def anneal(cells: Cells, random: np.random.Generator) -> Profile:
-    """Heat-bath sweeps from temperature 3 to 0.3, then greedy ones from the best profile seen."""
+    """Heat-bath sweeps from temperature 3 to 0.3, then greedy ones from the best profile seen.
+
+    In a large network a sweep visits only the cells that fall short of their rate alone, and those near them.
+    """
     count, levels = len(cells.own), len(cells.powers)
     airspace = Airspace(cells)
-    nearest = [np.argsort(-gains, kind="stable")[: _SCORED_NEIGHBOURS + 1] for gains in cells.cross]
-    affected = [others[others != point] for point, others in enumerate(nearest)]
+    watched = np.array([np.resize(near, _WATCHED_NEIGHBOURS + 1) for near, _ in cells.reach])
     sweeps, goal = min(400, max(40, 20_000 // count)), ceiling(cells)
     best, best_total = airspace.profile(), -1.0
-    for sweep in range(sweeps + 4):
-        temperature = cooled(3.0, 0.3, sweep / (sweeps - 1)) if sweep < sweeps else TOLERANCE
+    for sweep, temperature in enumerate([*np.geomspace(3.0, 0.3, sweeps), *[_GREEDY] * 4]):
         if sweep == sweeps:
-            for point, strategy in enumerate(best):
-                airspace.tune(point, *strategy)
-        for point in range(count):
-            totals = airspace.totals(point, affected[point]).ravel()
-            choice = int((totals / temperature + random.gumbel(size=len(totals))).argmax())
+            airspace.retune(best)
+        short = (airspace.rates < cells.rates_alone)[watched].any(axis=1)
+        points = np.flatnonzero(short | (count <= _SMALL or not sweep)).tolist()
+        for point in points:
+            scores = airspace.contributions(point, _SCORED_NEIGHBOURS).ravel()
+            choice = int((scores / temperature + random.gumbel(size=len(scores))).argmax())
             airspace.tune(point, choice // levels + 1, cells.powers[choice % levels])
-            worth_scoring = point == count - 1 or (sweep > 0 and count <= 100)
-            if worth_scoring and (total := airspace.total()) > best_total:
-                best, best_total = airspace.profile(), total
+            worth_keeping = point == points[-1] or (sweep > 0 and count <= _SMALL)
+            if worth_keeping and airspace.total > best_total:
+                best, best_total = airspace.profile(), airspace.total
         if best_total == goal:
             break
     return best

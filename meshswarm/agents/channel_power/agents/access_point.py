@@ -1,23 +1,42 @@
 """What every access point of this family has: a radio, a strategy, and a measure of its own cell."""
 
-from math import fsum
+from collections import defaultdict
+from collections.abc import Mapping
 from typing import TypeVar
 
 from meshswarm.agents.channel_power.messages import CellBrief, Strategy
 from meshswarm.core.agent import Agent
 from meshswarm.core.radio import Radio
-from meshswarm.solvers.channel_power.cell import rate
+from meshswarm.solvers.channel_power.rules.cell import rate
 
 C = TypeVar("C", bound=CellBrief)
+
+_UNITS_IN_THE_NOISE = 2.0**60
+"""Interference is summed in whole units, so that the order in which radios are heard leaves no trace."""
 
 
 class AccessPoint(Agent[C]):
     def setup(self) -> None:
-        self.radio = Radio(self, Strategy, self.on_air)
+        self.radio = Radio(self, Strategy, self._sense)
         self.strategy = self.load("strategy", Strategy) or self._first_strategy()
+        self.calibrate()
 
     def on_air(self, other: str) -> None:
         """Another access point changed its emission."""
+
+    def on_new_brief(self) -> None:
+        self.calibrate()
+
+    def calibrate(self) -> None:
+        self.heed(self.brief.gains, self.brief.noise_mw)
+
+    def heed(self, gains: Mapping[str, float], noise_mw: float) -> None:
+        """From now on, add the interference of these access points to this noise."""
+        self.gains, self._noise_mw, self._unit = gains, noise_mw, noise_mw / _UNITS_IN_THE_NOISE
+        self._parts: dict[str, tuple[int, int]] = {}
+        self._loads: dict[int, int] = defaultdict(int)
+        for other in self.radio.heard:
+            self._count(other)
 
     async def switch_on(self) -> None:
         self.radio.emit(self.strategy)
@@ -28,15 +47,9 @@ class AccessPoint(Agent[C]):
         self.save("strategy", strategy)
 
     def noise_on(self, channel: int, without: str | None = None) -> float:
-        """Noise plus interference. `fsum` makes it independent of the order in which radios were heard."""
-        gains = self.brief.gains
-        return self.brief.noise_mw + fsum(
-            [
-                emission.power_mw * gains.get(other, 0.0)
-                for other, emission in self.radio.heard.items()
-                if emission.channel == channel and other != without
-            ]
-        )
+        """Noise plus interference."""
+        theirs, units = self._parts.get(without or "", (0, 0))
+        return self._noise_mw + (self._loads[channel] - units * (theirs == channel)) * self._unit
 
     def noise_by_channel(self) -> dict[int, float]:
         return {channel: self.noise_on(channel) for channel in range(1, self.brief.channels + 1)}
@@ -47,6 +60,18 @@ class AccessPoint(Agent[C]):
     def random_strategy(self, *key: str | int) -> Strategy:
         draw = self.random(*key)
         return Strategy(draw.randint(1, self.brief.channels), draw.choice(self.brief.powers))
+
+    def _sense(self, other: str) -> None:
+        self._count(other)
+        self.on_air(other)
+
+    def _count(self, other: str) -> None:
+        channel, units = self._parts.pop(other, (0, 0))
+        self._loads[channel] -= units
+        if other in self.gains and (emission := self.radio.heard.get(other)):
+            units = int(emission.power_mw * self.gains[other] / self._unit)
+            self._parts[other] = (emission.channel, units)
+            self._loads[emission.channel] += units
 
     def _first_strategy(self) -> Strategy:
         drawn = self.random_strategy("start")

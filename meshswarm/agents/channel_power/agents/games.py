@@ -16,11 +16,12 @@ from meshswarm.agents.channel_power.messages import (
     Prices,
     Rate,
     SetPrices,
+    StillSilent,
     Strategy,
 )
 from meshswarm.core.messages import Ack, handler
 from meshswarm.core.turns import Turn, Turns
-from meshswarm.solvers.channel_power.cell import best_priced_strategy, quietest_channel
+from meshswarm.solvers.channel_power.rules.cell import best_priced_strategy, quietest_channel
 
 
 class Player(AccessPoint[GameBrief]):
@@ -108,6 +109,7 @@ class Player(AccessPoint[GameBrief]):
             self.turns.stir()
 
     def on_new_brief(self) -> None:
+        super().on_new_brief()
         self.turns.stir()
 
     @handler
@@ -124,8 +126,11 @@ class Player(AccessPoint[GameBrief]):
 
     async def _speak_again(self, hush: int) -> None:
         """The pricing unit may die before it lifts the price."""
-        if not await self.until(lambda: self._hushes != hush, timeout=self.timing.timeout):
-            self._set_silent(False)
+        while not await self.until(lambda: self._hushes != hush, timeout=self.timing.timeout / 4):
+            silence = await self.ask_one(PRICING_UNIT, StillSilent())
+            if self._hushes == hush and not (silence and silence.needed):
+                self._set_silent(False)
+                return
 
     def _set_silent(self, silent: bool) -> None:
         if silent != self._silent:

@@ -3,15 +3,35 @@
 from msgspec.structs import replace
 
 from meshswarm.agents.channel_power.agents.access_point import AccessPoint
-from meshswarm.agents.channel_power.messages import NetmaBrief, Outcome, Progress, Reading, Trial
+from meshswarm.agents.channel_power.messages import NetmaBrief, Outcome, Progress, Reading, Strategy, Trial
 from meshswarm.core.messages import handler
 from meshswarm.core.turns import Turn, Turns
-from meshswarm.solvers.channel_power.cell import keep_probability, rate
+from meshswarm.solvers.channel_power.rules.cell import keep_probability, rate
 
 _STEPS_EACH_AFTER_A_CHANGE = 20
 
 
-class Negotiator(AccessPoint[NetmaBrief]):
+class Trier(AccessPoint[NetmaBrief]):
+    """The rules of a negotiation, whoever's turn it is."""
+
+    def wants(self, trial: Strategy, step: int, before: float, during: float) -> bool:
+        chance = keep_probability(before, during, self.brief.temperature / step**self.brief.cooling)
+        return trial != self.strategy and self.random("keep", step).random() < chance
+
+    def advanced(self, progress: Progress, kept: bool, change: float) -> Progress:
+        calm = {"steps": False, "quiet": not kept, "plateau": not kept or abs(change) < self.brief.epsilon}
+        return replace(progress, calm=progress.calm + 1 if calm[self.brief.stop] else 0)
+
+    def prolonged(self, progress: Progress, step: int, members: int) -> Progress:
+        """After the network has changed."""
+        further = min(self.brief.steps, _STEPS_EACH_AFTER_A_CHANGE * members)
+        return Progress(max(progress.last_step, step + further))
+
+    def is_over(self, progress: Progress, step: int) -> bool:
+        return step >= progress.last_step or progress.calm >= self.brief.patience
+
+
+class Negotiator(Trier):
     parts = Turns.PARTS
 
     def setup(self) -> None:
@@ -23,7 +43,7 @@ class Negotiator(AccessPoint[NetmaBrief]):
         await self.turns.play(self.negotiate)
 
     async def negotiate(self, turn: Turn[Progress]) -> str | None:
-        brief, step = self.brief, turn.step
+        step = turn.step
         trial = self.random_strategy("trial", step)
         before = self.rate_with(self.strategy)
         self.note("trial", step=step)
@@ -33,9 +53,7 @@ class Negotiator(AccessPoint[NetmaBrief]):
         readings = await turn.ask_all(Trial(step), after=self.radio.marks([turn.previous]))
         before += sum(reading.before for reading in readings.values())
         during = self.rate_with(trial) + sum(reading.during for reading in readings.values())
-        chance = keep_probability(before, during, brief.temperature / step**brief.cooling)
-        wanted = trial != self.strategy and self.random("keep", step).random() < chance
-        if kept := wanted and await turn.commit():
+        if kept := self.wants(trial, step, before, during) and await turn.commit():
             self.adopt(trial)
         elif trial != self.strategy:
             self.radio.emit(self.strategy)
@@ -45,27 +63,20 @@ class Negotiator(AccessPoint[NetmaBrief]):
             kept=kept,
             before=before,
             during=during,
-            heard=len(readings),
+            heard=list(readings),
             led=not turn.lost,
         )
         self.broadcast(Outcome(step, kept, during if kept else before))
-        turn.state = self._progress(turn, kept, during - before if kept else 0.0)
-        if step >= turn.state.last_step or turn.state.calm >= brief.patience:
-            return None
-        return self.random("next", step).choice(turn.members)
-
-    def _progress(self, turn: Turn[Progress], kept: bool, change: float) -> Progress:
-        brief, progress = self.brief, turn.state
         if turn.disturbed:
-            further = min(brief.steps, _STEPS_EACH_AFTER_A_CHANGE * len(turn.members))
-            return Progress(max(progress.last_step, turn.step + further))
-        calm = {"steps": False, "quiet": not kept, "plateau": abs(change) < brief.epsilon}[brief.stop]
-        return replace(progress, calm=progress.calm + 1 if calm else 0)
+            turn.state = self.prolonged(turn.state, step, len(turn.members))
+        else:
+            turn.state = self.advanced(turn.state, kept, during - before)
+        return None if self.is_over(turn.state, step) else self.random("next", step).choice(turn.members)
 
     @handler
     def on_trial(self, sender: str, trial: Trial) -> Reading:
         channel, signal = self.strategy.channel, self.strategy.power_mw * self.brief.own_gain
-        rest, gain = self.noise_on(channel, without=sender), self.brief.gains[sender]
+        rest, gain = self.noise_on(channel, without=sender), self.gains.get(sender, 0.0)
         before, during = (
             rate(signal / (rest + theirs.power_mw * gain if theirs and theirs.channel == channel else rest))
             for theirs in (self.radio.previous(sender), self.radio.heard.get(sender))
@@ -81,4 +92,5 @@ class Negotiator(AccessPoint[NetmaBrief]):
             self.turns.stir()
 
     def on_new_brief(self) -> None:
+        super().on_new_brief()
         self.turns.stir()

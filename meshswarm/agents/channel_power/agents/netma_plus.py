@@ -1,12 +1,15 @@
 """netma-plus: heat-bath negotiation among neighbours, then a return to the best seen, then greedy rounds."""
 
-from meshswarm.agents.channel_power.agents.access_point import AccessPoint
-from meshswarm.agents.channel_power.agents.neighbourhood import Neighbourhood
-from meshswarm.agents.channel_power.messages import Agenda, Margin, PlusBrief, Recall, Strategy
-from meshswarm.core.messages import Ack, handler
-from meshswarm.solvers.channel_power.cell import cooled, heat_bath, rate, strictly_best
+from math import fsum
 
-_ROUNDS_AFTER_A_CHANGE = 3
+from meshswarm.agents.channel_power.agents.access_point import AccessPoint
+from meshswarm.agents.channel_power.messages import Margin, PlusBrief, Recall, Strategy
+from meshswarm.core.messages import Ack, handler
+from meshswarm.core.neighbourhood.part import Neighbourhood
+from meshswarm.solvers.channel_power.rules.cell import cooled, heat_bath, rate, strictly_best, worth_heeding
+
+_ROUNDS_SAT_OUT = 3
+"""By an access point that has its best rate and harms nobody, and so has nothing to negotiate."""
 
 
 class LocalNegotiator(AccessPoint[PlusBrief]):
@@ -14,14 +17,28 @@ class LocalNegotiator(AccessPoint[PlusBrief]):
 
     def setup(self) -> None:
         super().setup()
-        agenda = Agenda(0, 1, self.brief.rounds + 1)
-        self.order = Neighbourhood(self, self.radio, agenda, self.margin_for, self.negotiate)
-        self._lives: dict[str, int | None] = {}
+        brief = self.brief
+        self.order = Neighbourhood(self, self.radio, Margin, brief.rounds, self.margin_for, self.negotiate)
+        self.order.introduce(self.gains)
+        self._strategies = [
+            Strategy(channel, power) for channel in range(1, brief.channels + 1) for power in brief.powers
+        ]
         self._best: tuple[int, float, dict[str, Strategy]] = (0, -1.0, {})
 
     async def run(self) -> None:
-        await self.switch_on()
+        self.radio.emit(self.strategy)
         await self.order.play()
+
+    def calibrate(self) -> None:
+        """The access points that it does not choose count as noise, as if on its channel at full power."""
+        brief = self.brief
+        chosen = {
+            other: brief.gains[other] for other in worth_heeding(brief.gains, brief.cutoff * brief.own_gain)
+        }
+        ignored = fsum(gain for other, gain in brief.gains.items() if other not in chosen)
+        noise = brief.noise_mw + brief.powers[-1] * ignored
+        self.heed(chosen, noise)
+        self._rate_alone = rate(brief.powers[-1] * brief.own_gain / noise)
 
     def margin_for(self, borrower: str, number: int) -> Margin:
         channel, brief = self.strategy.channel, self.brief
@@ -29,56 +46,62 @@ class LocalNegotiator(AccessPoint[PlusBrief]):
             channel,
             self.strategy.power_mw * brief.own_gain,
             self.noise_on(channel, without=borrower),
-            brief.gains.get(borrower, 0.0),
+            self.gains.get(borrower, 0.0),
             tuple(self.order.neighbours) if number > brief.rounds else (),
         )
 
-    async def negotiate(self, number: int, margins: dict[str, Margin]) -> bool:
-        await self.step(number)
-        brief, totals = self.brief, self._totals(margins)
-        self._remember(totals, margins)
-        if number <= brief.rounds:
-            temperature = cooled(
-                brief.temperature, brief.final_temperature, (number - 1) / max(1, brief.rounds - 1)
-            )
-            self._move(heat_bath(totals, temperature, self.random("choice", number).random()), totals)
-            return False
-        _, best_total, profile = self._best
+    async def negotiate(self, number: int, margins: dict[str, Margin]) -> int:
+        """Returns the rounds to sit out."""
+        brief, scores = self.brief, self._contributions(margins)
+        top = self._remember(scores, margins)
+        if number > brief.rounds:
+            await self._close(scores, margins, top)
+            return 0
+        share = (number - 1) / max(1, brief.rounds - 1)
+        temperature = cooled(brief.temperature, brief.final_temperature, share)
+        self._switch(heat_bath(scores, temperature, self.random("choice", number).random()))
+        return _ROUNDS_SAT_OUT if scores[self.strategy] == self._rate_alone else 0
+
+    async def _close(self, scores: dict[Strategy, float], margins: dict[str, Margin], top: float) -> None:
+        regroupings, best_total, profile = self._best
         # The total of a neighbourhood is the whole story only if nobody in it has a neighbour outside.
         closed = all(other in profile for margin in margins.values() for other in margin.neighbours)
-        if closed and best_total > max(totals.values()):
-            await self.order.tell(list(margins), Recall(self.order.agenda, profile))
-            self._switch(profile[self.id])
-            self.note("recall")
-            return True
-        choice = strictly_best(totals, self.strategy)
-        moved = choice != self.strategy
-        self._move(choice, totals)
-        return moved
+        if not closed or best_total <= top:
+            self._switch(strictly_best(scores, self.strategy))
+            return
+        self._best = (regroupings, -1.0, {})
+        self.note("recall")
+        await self.ask(list(margins), Recall(profile), nearby=True)
+        self._switch(profile[self.id])
+        # Nobody may lend its cell again before it has sensed everybody's return.
+        await self.ask(list(margins), Recall({}), nearby=True, after=self.radio.marks())
 
-    def _totals(self, margins: dict[str, Margin]) -> dict[Strategy, float]:
-        """The summed rate of this cell and its neighbours under each of its strategies."""
-        brief = self.brief
-        spared = [(margin, rate(margin.signal_mw / margin.noise_mw)) for margin in margins.values()]
-        everyone = sum(usual for _, usual in spared)
-        totals = {}
+    def _contributions(self, margins: dict[str, Margin]) -> dict[Strategy, float]:
+        """Under each strategy, this cell's rate less what it takes from its neighbours."""
+        brief, scores = self.brief, []
         for channel, noise in self.noise_by_channel().items():
-            sharing = [(margin, usual) for margin, usual in spared if margin.channel == channel and usual]
+            exposed = [
+                (m, usual)
+                for m in margins.values()
+                if m.channel == channel
+                and (usual := rate(m.signal_mw / m.noise_mw))
+                > rate(m.signal_mw / (m.noise_mw + brief.powers[-1] * m.gain))
+            ]
             for power in brief.powers:
-                harm = sum(usual - rate(m.signal_mw / (m.noise_mw + power * m.gain)) for m, usual in sharing)
-                totals[Strategy(channel, power)] = everyone - harm + rate(power * brief.own_gain / noise)
-        return totals
+                score = rate(power * brief.own_gain / noise)
+                for m, usual in exposed:
+                    score -= usual - rate(m.signal_mw / (m.noise_mw + power * m.gain))
+                scores.append(score)
+        return dict(zip(self._strategies, scores, strict=True))
 
-    def _remember(self, totals: dict[Strategy, float], margins: dict[str, Margin]) -> None:
-        generation, top = self.order.agenda.generation, max(totals, key=totals.__getitem__)
-        if (generation, totals[top]) > self._best[:2]:
+    def _remember(self, scores: dict[Strategy, float], margins: dict[str, Margin]) -> float:
+        """Returns the highest total of the neighbourhood that this access point alone can reach."""
+        best = max(scores, key=scores.__getitem__)
+        top = scores[best] + sum(rate(margin.signal_mw / margin.noise_mw) for margin in margins.values())
+        if (self.order.regroupings, top) > self._best[:2]:
             profile = {other: self.radio.heard[other] for other in margins if other in self.radio.heard}
-            self._best = (generation, totals[top], profile | {self.id: top})
-
-    def _move(self, choice: Strategy, totals: dict[Strategy, float]) -> None:
-        gain = totals[choice] - totals[self.strategy]
-        self.note("choice", channel=choice.channel, power_mw=choice.power_mw, gain=gain)
-        self._switch(choice)
+            self._best = (self.order.regroupings, top, profile | {self.id: best})
+        return top
 
     def _switch(self, strategy: Strategy) -> None:
         if strategy != self.strategy:
@@ -87,20 +110,14 @@ class LocalNegotiator(AccessPoint[PlusBrief]):
 
     @handler
     def on_recall(self, sender: str, recall: Recall) -> Ack:
-        strategy = recall.profile.get(self.id, self.strategy)
-        if self.order.current(recall.agenda) and strategy.power_mw in self.brief.powers:
+        if (strategy := recall.profile.get(self.id)) != self.strategy and strategy in self._strategies:
             self._switch(strategy)
+            self.order.revisit()
         return Ack()
 
     def on_air(self, other: str) -> None:
-        if (life := self.radio.life(other)) != self._lives.get(other):
-            self._lives[other] = life
-            self._start_afresh()
+        self.order.sense(other)
 
     def on_new_brief(self) -> None:
-        self._lives = {other: life for other, life in self._lives.items() if other in self.brief.gains}
-        self._start_afresh()
-
-    def _start_afresh(self) -> None:
-        last = self.brief.rounds + 1
-        self.order.start_afresh(max(1, min(self.order.round, last - _ROUNDS_AFTER_A_CHANGE)), last)
+        super().on_new_brief()
+        self.order.introduce(self.gains)

@@ -8,18 +8,21 @@ from meshswarm.agents.channel_power.messages import (
     Prices,
     PricingBrief,
     SetPrices,
+    Silence,
+    StillSilent,
     Strategy,
 )
 from meshswarm.core.agent import Agent
 from meshswarm.core.messages import handler
 from meshswarm.core.radio import Radio
-from meshswarm.solvers.channel_power.cell import power_price
+from meshswarm.solvers.channel_power.rules.cell import power_price
 
 
 class PricingUnit(Agent[PricingBrief]):
     def setup(self) -> None:
         self.radio = Radio(self, Strategy)
         self._measuring = False
+        self._hushed: str | None = None
 
     @handler
     async def on_set_prices(self, sender: str, request: SetPrices) -> Prices:
@@ -33,8 +36,10 @@ class PricingUnit(Agent[PricingBrief]):
         complete = len(usual) == len(request.players)
         for player in usual:
             others = [other for other in usual if other != player]
+            self._hushed = player
             hushed = await self.ask_one(player, Hush(silent=True))
             without = await self._rates(others)
+            self._hushed = None
             lifted = await self.ask_one(player, Hush(silent=False))
             complete &= hushed is not None and lifted is not None and len(without) == len(others)
             beside = [usual[other] for other in without]
@@ -44,6 +49,10 @@ class PricingUnit(Agent[PricingBrief]):
         await self._rates(list(usual))
         self._measuring = False
         return Prices(prices)
+
+    @handler
+    def on_still_silent(self, sender: str, question: StillSilent) -> Silence:
+        return Silence(sender == self._hushed)
 
     async def _rates(self, players: Sequence[str]) -> dict[str, float]:
         answers = await self.ask(players, Measure(), after=self.radio.marks())

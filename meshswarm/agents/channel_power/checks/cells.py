@@ -1,20 +1,30 @@
 """What the referees of this family share: the profile on the air, its score, and its picture."""
 
 import math
+from random import Random
 from typing import Any, ClassVar
 
+from meshswarm.agents.channel_power.checks.remarks import model_warnings, present_value, starvation
 from meshswarm.agents.channel_power.layout import CellProblem
-from meshswarm.core.referee import Outcome, Referee
+from meshswarm.core.agent import keyed_random
+from meshswarm.core.referee import Outcome, Referee, counted
 from meshswarm.core.scene import Glyph, Scene
 from meshswarm.solvers.channel_power.airspace import Airspace
 
 Choice = tuple[int, float]
+SILENT: Choice = (1, 0.0)
 
 
 class CellReferee(Referee[Any]):
     protocol: CellProblem[Any]
-    checks: ClassVar = {"strategies": "every access point uses one of the channels and power levels"}
-    final_checks: ClassVar = {"on-air": "every access point that is up transmits its settled strategy"}
+    checks: ClassVar = counted(
+        {
+            "strategies": "every access point starts as it should, and uses one of the channels and power levels"
+        }
+    )
+    final_checks: ClassVar = counted(
+        {"on-air": "every access point that is up transmits its settled strategy"}
+    )
 
     def setup(self) -> None:
         super().setup()
@@ -27,7 +37,18 @@ class CellReferee(Referee[Any]):
         self.start_value: float | None = None
         self.best_seen = 0.0
         self.moves = 0
-        self._total: float | None = None
+        self._last_settled: dict[str, Choice] = {}
+
+    def starting_power(self) -> float | None:
+        """Where the settings give none. `None` is a random one."""
+        return None
+
+    def random(self, agent: str, *key: str | int) -> Random:
+        return keyed_random(self.protocol.world.seed, agent, *key)
+
+    def random_choice(self, agent: str, *key: str | int) -> Choice:
+        draw, cells = self.random(agent, *key), self.protocol.cells
+        return draw.randint(1, cells.channels), draw.choice(cells.powers)
 
     def on_air(self, agent: str, emission: dict[str, Any] | None) -> None:
         if agent not in self.index:
@@ -39,10 +60,21 @@ class CellReferee(Referee[Any]):
             return
         channel, power = self.on_the_air[agent] = emission["channel"], emission["power_mw"]
         cells = self.protocol.cells
+        self.applied("strategies")
         if not (1 <= channel <= cells.channels and power in (0, *cells.powers)):
-            self.fail("strategies", f"{agent} used channel {channel} at {power:g} mW")
+            self.fail("strategies", f"{agent} used channel {channel} at {power:g} mW", [agent])
         elif power and agent not in self.trying:
+            if agent not in self.settled and not self.records_lost:
+                self._check_start(agent, (channel, power))
             self.settle(agent, (channel, power))
+
+    def _check_start(self, agent: str, choice: Choice) -> None:
+        channel, power = self.random_choice(agent, "start")
+        power = self.starting_power() or power
+        if given := self.protocol.settings.start.get(agent):
+            channel, power = given.channel or channel, given.power_mw or power
+        if choice != (due := self._last_settled.get(agent, (channel, power))):
+            self.fail("strategies", f"{agent} started on {choice}, not on {due}", [agent])
 
     def settle(self, agent: str, choice: Choice | None) -> None:
         if (earlier := self.settled.get(agent)) == choice:
@@ -51,61 +83,72 @@ class CellReferee(Referee[Any]):
         if choice is None:
             del self.settled[agent]
         else:
-            self.settled[agent] = choice
-        self.tune(self.index[agent], choice or (1, 0.0))
+            self.settled[agent] = self._last_settled[agent] = choice
+        self.tune(self.index[agent], choice or SILENT)
 
     def tune(self, cell: int, choice: Choice) -> None:
         self.airspace.tune(cell, *choice)
-        self._total = None
 
     def on_move(self) -> None:
-        self.airspace = Airspace(self.protocol.cells)
-        for agent, choice in self.settled.items():
-            self.tune(self.index[agent], choice)
+        profile, self.airspace = self.airspace.profile(), Airspace(self.protocol.cells)
+        self.airspace.retune(profile)
+        self.protocol.sites.make_exact(self.airspace)
 
     def value(self) -> float | None:
-        if self.start_value is None and len(self.settled) + len(self.down & self.index.keys()) < len(
-            self.index
-        ):
-            return None
-        if self._total is None:
-            self._total = self.airspace.total()
-            self.best_seen = max(self.best_seen, self._total)
         if self.start_value is None:
-            self.start_value = self._total
-        return self._total
+            if len(self.settled) + sum(agent in self.index for agent in self.down) < len(self.index):
+                return None
+            self.protocol.sites.make_exact(self.airspace)
+            self.start_value = self.airspace.total
+        self.best_seen = max(self.best_seen, self.airspace.total)
+        return self.airspace.total
 
     def scene(self) -> Scene:
-        top, rates = self.protocol.cells.powers[-1], self.airspace.rates().tolist()
-        glyphs = {
-            agent: Glyph(f"channel {channel}", power / top, label=f"{power:g} mW, {rates[cell]:g} Mbit/s")
-            for agent, cell in self.index.items()
-            if agent in self.settled
-            for channel, power in (self.settled[agent],)
-        }
+        top, rates = self.protocol.cells.powers[-1], self.airspace.rates.tolist()
+        glyphs = {}
+        for agent, cell in self.index.items():
+            if agent in self.settled:
+                channel, power = self.settled[agent]
+                group = f"channel {self.protocol.wifi_channel(channel) or channel}"
+                label = f"{power:g} mW, {rates[cell]:g} Mbit/s"
+                if not rates[cell]:
+                    group, label = "no service", f"{group}, {label}"
+                glyphs[agent] = Glyph(group, power / top, label=label)
         return Scene(glyphs, caption=f"Size: transmit power, up to {top:g} mW")
 
     def conclude(self) -> Outcome:
         present = [agent for agent in self.index if agent not in self.down]
         for agent in present:
+            self.applied("on-air")
             if agent not in self.settled or self.on_the_air.get(agent) != self.settled[agent]:
-                self.fail(
-                    "on-air", f"{agent} ended on {self.on_the_air.get(agent)}, not on a settled strategy"
-                )
-        self.airspace.refresh()
-        self._total = None
-        rates, sinr = self.airspace.rates().tolist(), self.airspace.sinr().tolist()
+                detail = f"{agent} ended on {self.on_the_air.get(agent)}, not on a settled strategy"
+                self.fail("on-air", detail, [agent])
+        self.protocol.sites.make_exact(self.airspace)
+        self.value()
+        rates, sinr = self.airspace.rates.tolist(), self.airspace.sinr()
         tuned = {agent: self.index[agent] for agent in present if agent in self.settled}
-        return Outcome(
+        starved = [cell for cell in tuned.values() if not rates[cell]]
+        outcome = Outcome(
             {agent: dict(zip(("channel", "power_mw"), self.settled[agent], strict=True)) for agent in tuned},
             {
                 "start_value": self.start_value,
                 "best_seen": self.best_seen,
                 "moves": self.moves,
-                "cells_without_service": sum(not rates[cell] for cell in tuned.values()),
+                "cells_without_service": len(starved),
                 "rates": {agent: rates[cell] for agent, cell in tuned.items()},
                 "sinr_db": {
                     agent: round(10 * math.log10(max(sinr[cell], 1e-300)), 3) for agent, cell in tuned.items()
                 },
             },
+            warnings=model_warnings(self.protocol),
         )
+        if starved:
+            outcome.warnings.insert(0, starvation(self.protocol, starved, len(tuned), sinr))
+        if (own := present_value(self.protocol)) is not None:
+            outcome.metrics["present_value"] = own
+            change = self.airspace.total - own
+            verdict = f"this plan has {change:+,g}" if change else "this plan is no better"
+            outcome.summary.append(
+                ("present plan", f"{own:,g} Mbit/s with the network's own channels; {verdict}")
+            )
+        return outcome

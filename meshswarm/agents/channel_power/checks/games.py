@@ -1,16 +1,19 @@
-"""Checks the moves, the prices and the ending of NTMG and NTMGP."""
+"""Checks the turns, the moves and the ending of the selfish game."""
 
 from typing import Any, ClassVar
 
 from meshswarm.agents.channel_power.checks.cells import CellReferee, Choice
-from meshswarm.core.referee import Outcome
-from meshswarm.core.turns import TOKEN_CHECKS, TokenReferee
-from meshswarm.solvers.channel_power.cell import TOLERANCE, rate
+from meshswarm.broker.records import Record
+from meshswarm.core.referee import Outcome, counted
+from meshswarm.core.turns.check import TOKEN_CHECKS, TokenReferee
+from meshswarm.solvers.channel_power.airspace import rates_at
 
 _ENDINGS = {
     "cycle": "the game cycles and has no end: it was stopped at the first profile that came round again",
     "limit": "the game was stopped at its limit of steps, before an equilibrium",
 }
+_TIE, _NEAR_TIE = 1e-12, 1e-6
+"""Relative differences of utility. Between the two, rounding decides whether there is a gain."""
 
 
 class GameReferee(CellReferee, TokenReferee[Any]):
@@ -18,12 +21,18 @@ class GameReferee(CellReferee, TokenReferee[Any]):
     checks: ClassVar = {
         **CellReferee.checks,
         **TOKEN_CHECKS,
-        "best-response": "every move is the mover's best response",
-        "prices": "every price is what the other cells gain from that access point's silence",
+        **counted(
+            {
+                "turns": "the players take their turns in order",
+                "best-response": "on its turn a player makes its best response, and only for a strict gain",
+            }
+        ),
     }
     final_checks: ClassVar = {
         **CellReferee.final_checks,
-        "ending": "the game ends in an equilibrium, or in a cycle or at its limit if it says so",
+        **counted(
+            {"ending": "the game ends at its first equilibrium or cycle, or at its limit if it says so"}
+        ),
     }
 
     def setup(self) -> None:
@@ -31,17 +40,61 @@ class GameReferee(CellReferee, TokenReferee[Any]):
         self.prices: dict[str, float] = {}
         self.ending: str | None = None
         self.priced = False
+        self._turn: tuple[str, Choice] | None = None
+        """The player whose turn it is, and what it came with."""
         self._mover: str | None = None
         self._round_starts: list[int] = []
-        self._rounds = 0
-        self._calm_since_pricing = -1
+        self._rounds = self._first_step = self._last_turn = 0
+
+    def starting_power(self) -> float | None:
+        return None if self.protocol.by_rate else self.protocol.cells.powers[-1]
+
+    def completion(self) -> float | None:
+        """The share of players that have no better response."""
+        if self.ending:
+            return 1.0
+        content = sum(self._is_best(agent, choice, choice) for agent, choice in self.settled.items())
+        return content / len(self.settled) if self.settled else 0.0
+
+    def observe(self, record: Record) -> None:
+        super().observe(record)
+        if record.type == "step":
+            self._begin_turn(record.agent, record.data["step"])
+
+    def _begin_turn(self, agent: str, step: int) -> None:
+        if self.undisturbed:
+            self.applied("turns")
+            due = self.protocol.network.ids[self._last_turn % len(self.index)]
+            if (agent, step) != (due, self._last_turn + 1):
+                self.fail(
+                    "turns", f"{agent} took turn {step}, when turn {self._last_turn + 1} was {due}'s", [agent]
+                )
+            if self._turn and self.settled[self._turn[0]] == self._turn[1]:
+                self._check_response(*self._turn)
+        self._turn, self._last_turn = (agent, self.settled[agent]), step
 
     def note_round(self, agent: str, first: bool) -> None:
         self._rounds += 1
-        self._round_starts = [*([] if first else self._round_starts), hash(frozenset(self.settled.items()))]
+        if first:
+            self.begin_game(agent)
+        elif self.undisturbed and len(set(self._round_starts)) < len(self._round_starts):
+            self.fail("ending", "the players went on, though a profile had come round again")
+        self._round_starts.append(hash(frozenset(self.settled.items())))
+        if (
+            self._last_turn - self._first_step > self.protocol.settings.steps + 2 * len(self.index)
+            and self.undisturbed
+        ):
+            self.give_up("the game has gone on past its limit of steps")
+
+    def begin_game(self, agent: str) -> None:
+        if self._round_starts:
+            self.restarted(agent, "the game")
+        self._round_starts, self._first_step, self.ending = [], self._last_turn, None
 
     def note_game_over(self, agent: str, ending: str, priced: bool) -> None:
         self.ending, self.priced = ending, priced
+        if self.undisturbed:
+            self.check_ending()
 
     def note_move(self, agent: str, priced: bool) -> None:
         self._mover, self.priced = agent, priced
@@ -49,59 +102,68 @@ class GameReferee(CellReferee, TokenReferee[Any]):
     def on_air(self, agent: str, emission: dict[str, Any] | None) -> None:
         earlier = self.settled.get(agent)
         super().on_air(agent, emission)
-        if self._mover == agent and earlier and agent in self.settled:
+        if earlier and self.settled.get(agent, earlier) != earlier:
+            if self._mover != agent:
+                self.fail("turns", f"{agent} moved out of turn", [agent])
+            elif not self.unsettled and self.on_the_air == self.settled:
+                self._check_response(agent, earlier)
             self._mover = None
-            utilities, choice = self._utilities(agent, earlier[0]), self.settled[agent]
-            measuring = self.on_the_air != self.settled
-            if not self.unsettled and not measuring and self._short_of_best(utilities, choice):
-                self.fail("best-response", f"{agent} moved from {earlier} to {choice}, which is not its best")
 
-    def note_pricing(self, agent: str) -> None:
-        self.prices = {}
-        self._calm_since_pricing = -1 if self.unsettled else self.disturbances
+    def _check_response(self, agent: str, earlier: Choice) -> None:
+        self.applied("best-response")
+        if not self._is_best(agent, earlier, choice := self.settled[agent]):
+            deed = f"stayed on {choice}" if choice == earlier else f"moved from {earlier} to {choice}"
+            self.fail("best-response", f"{agent} {deed}, which is not its best", [agent])
 
-    def note_price(self, agent: str, player: str, price: float, complete: bool) -> None:
-        self.prices[player] = price
-        if complete and self._calm_since_pricing == self.disturbances and not self.paused:
-            cell, usual = self.index[player], self.airspace.rates()
-            self.airspace.tune(cell, 1, 0.0)
-            due = (self.airspace.total() - usual.sum() + usual[cell]) / self.protocol.cells.powers[-1]
-            self.airspace.tune(cell, *self.settled[player])
-            if abs(price - due) > TOLERANCE:
-                self.fail(
-                    "prices",
-                    f"{agent} charged {player} {price:g} for a milliwatt, but eq. (29) gives {due:g}",
-                )
+    def _is_best(self, agent: str, earlier: Choice, choice: Choice) -> bool:
+        """A tie goes to the earlier choice, then to the lowest channel, then to the lowest power."""
+        utilities = self._utilities(agent, earlier[0])
+        top = max(utilities.values())
+        scale = max(1.0, abs(top))
+        for option in (earlier, *utilities):
+            if option in utilities and utilities[option] >= top - scale * (
+                _NEAR_TIE if option == choice else _TIE
+            ):
+                return option == choice
+        return False
 
     def _utilities(self, agent: str, channel: int) -> dict[Choice, float]:
+        """Eq. (17) in units of the noise, eq. (15), or eq. (28) with channels frozen."""
         cell, cells = self.index[agent], self.protocol.cells
-        noise = self.airspace.noise_by_channel(cell)
+        levels = dict(enumerate(self.airspace.levels[1:, cell].tolist(), 1))
         if not self.priced and not self.protocol.by_rate:
-            return {(option, cells.powers[-1]): -level / cells.noise[cell] for option, level in noise.items()}
+            return {
+                (option, cells.powers[-1]): -level / cells.noise[cell] for option, level in levels.items()
+            }
         price = self.prices.get(agent, 0.0) if self.priced else 0.0
         return {
-            (option, power): rate(power * cells.own[cell] / noise[option]) - price * power
-            for option in ([channel] if self.priced else noise)
+            (option, power): float(rates_at(power * cells.own[cell] / levels[option])) - price * power
+            for option in ([channel] if self.priced else levels)
             for power in cells.powers
         }
 
-    @staticmethod
-    def _short_of_best(utilities: dict[Choice, float], choice: Choice) -> bool:
-        top = max(utilities.values())
-        return choice not in utilities or utilities[choice] < top - 1e-6 * max(1.0, abs(top))
+    def check_ending(self) -> None:
+        self.applied("ending")
+        if self.ending == "equilibrium":
+            for agent, choice in self.settled.items():
+                if not self._is_best(agent, choice, choice):
+                    self.fail("ending", f"{agent} could still do better than {choice}", [agent])
+        elif self.ending == "cycle":
+            if self._round_starts[-1] not in self._round_starts[:-2]:
+                self.fail("ending", "the players reported a cycle, but no profile came round again")
+        elif self.ending == "limit":
+            if (
+                played := self.step - self._first_step + len(self.index) * (not self.undisturbed)
+            ) < self.protocol.settings.steps:
+                self.fail("ending", f"the players reported their limit after {played} turns")
+        elif self.settled:
+            self.fail("ending", "the players came to rest without ending the game")
 
     def conclude(self) -> Outcome:
         outcome = super().conclude()
-        if self.ending == "equilibrium":
-            for agent, choice in self.settled.items():
-                if self._short_of_best(self._utilities(agent, choice[0]), choice):
-                    self.fail("ending", f"{agent} could still do better than {choice}")
-        elif self.ending == "cycle" and self._round_starts[-1] not in self._round_starts[:-2]:
-            self.fail("ending", "the players reported a cycle, but no profile came round again")
-        elif self.ending is None and self.settled:
-            self.fail("ending", "the players came to rest without ending the game")
+        self.check_ending()
         if self.ending in _ENDINGS:
-            outcome.warnings.append(_ENDINGS[self.ending])
+            outcome.warnings.insert(0, _ENDINGS[self.ending])
         outcome.metrics = {
             "converged": self.ending == "equilibrium",
             "ending": self.ending,

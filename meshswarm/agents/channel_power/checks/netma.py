@@ -1,71 +1,148 @@
-"""Checks each NETMA negotiation against the air and the seed."""
+"""Checks each NETMA negotiation against the air and the seed, however the turns are taken."""
 
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from meshswarm.agents.channel_power.checks.cells import CellReferee
-from meshswarm.core.agent import keyed_random
-from meshswarm.core.referee import Outcome
-from meshswarm.core.turns import TOKEN_CHECKS, TokenReferee
-from meshswarm.solvers.channel_power.cell import keep_probability
+from meshswarm.agents.channel_power.checks.cells import CellReferee, Choice
+from meshswarm.broker.records import Record
+from meshswarm.core.referee import Outcome, counted
+
+STEPS_EACH_AFTER_A_CHANGE = 20
+_ROUNDING = 1e-9
+_MOST_PROLONGATIONS = 10
 
 
-class NetmaReferee(CellReferee, TokenReferee[Any]):
+@dataclass
+class Trial:
+    step: int
+    began: float
+    disturbances: int | None
+    """The count at its start, or `None` once anything but this trial may have changed the air."""
+    choice: Choice | None = None
+    announced: bool = False
+
+
+class TrialReferee(CellReferee):
     checks: ClassVar = {
         **CellReferee.checks,
-        **TOKEN_CHECKS,
-        "readings": "the totals before and during each trial are those that the air gives",
-        "keep-rule": "each trial is kept or undone as eq. (7) and the seed say",
+        **counted(
+            {
+                "readings": "every cell is asked, and the totals before and during a trial are those of the air",
+                "keep-rule": "each trial is drawn, and kept or undone, as eq. (7) and the seed say",
+            }
+        ),
     }
+    final_checks: ClassVar = {
+        **CellReferee.final_checks,
+        **counted({"steps": "negotiation goes on until the stopping rule holds, and no longer"}),
+    }
+
+    def check_hearing(self, agent: str, trial: Trial, missed: Sequence[str]) -> None:
+        """Fail unless these cells may rightly have gone uncounted."""
+        raise NotImplementedError
 
     def setup(self) -> None:
         super().setup()
-        self.negotiations = 0
-        self._trials: dict[str, tuple[int, tuple[int, float] | None]] = {}
-        self._upsets = 0
-        """Grows whenever the air may change under a running trial."""
+        self.negotiations = self.collisions = 0
+        self.last_step = self.calm = 0
+        """`calm` counts the decisions in a row that met the stopping rule."""
+        self.since_change: int | None = None
+        """The decisions since a node last came, went or moved."""
+        self._trials: dict[str, Trial] = {}
+        self._collided: set[str] = set()
+        self._last_fault = (0, 0)
+
+    @property
+    def may_stop(self) -> bool:
+        settings = self.protocol.settings
+        return bool(self.last_step >= settings.steps or self.calm >= settings.patience)
+
+    def completion(self) -> float | None:
+        return min(1.0, self.step / int(self.protocol.settings.steps))
 
     def on_air(self, agent: str, emission: dict[str, Any] | None) -> None:
         super().on_air(agent, emission)
-        if agent in self.trying and self._trials[agent][1] is None:
-            self._trials[agent] = (self._trials[agent][0], self.on_the_air[agent])
+        if agent in self.trying and self._trials[agent].choice is None:
+            self._trials[agent].choice = self.on_the_air[agent]
+
+    def on_life(self, agent: str, event: str) -> None:
+        super().on_life(agent, event)
+        if event in ("crash", "leave") or (event == "start" and self.disturbances and self.negotiations):
+            self.since_change = 0
+
+    def on_send(self, record: Record) -> None:
+        if record.kind == "trial" and record.agent in self.trying:
+            self._trials[record.agent].announced = True
 
     def note_trial(self, agent: str, step: int) -> None:
-        self._upsets += bool(self.trying)
-        self._trials[agent] = (-1 if self.trying else self._upsets + self.disturbances, None)
+        self._trials[agent] = Trial(step, self.now, None if self.unsettled else self.disturbances)
         self.trying.add(agent)
+        if len(self.trying) > 1:
+            self._collided |= self.trying
+            for other in self.trying:
+                self._trials[other].disturbances = None
+        if self._last_fault[0] != self.disturbances or self.unsettled:
+            self._last_fault = (self.disturbances, step)
+        spare = _MOST_PROLONGATIONS * STEPS_EACH_AFTER_A_CHANGE * len(self.index)
+        if self.negotiations > self.protocol.settings.steps * len(self.index) + self._last_fault[1] + spare:
+            self.give_up(f"{agent} is still negotiating after {self.negotiations:,} trials")
 
     def note_decision(
-        self, agent: str, step: int, kept: bool, before: float, during: float, heard: int, led: bool
+        self,
+        agent: str,
+        step: int,
+        kept: bool,
+        before: float,
+        during: float,
+        heard: Sequence[str],
+        led: bool = True,
     ) -> None:
-        self.negotiations += 1
-        calm_at, trial = self._trials.pop(agent)
+        trial, old, settings = self._trials.pop(agent), self.settled[agent], self.protocol.settings
         self.trying.discard(agent)
-        old, settings = self.settled[agent], self.protocol.settings
-        assert trial is not None
-        steady = calm_at == self._upsets + self.disturbances and not self.unsettled
-        if steady and heard == len(self.settled) - 1:
-            self._check_readings(agent, trial, before, during)
-        chance = keep_probability(before, during, settings.temperature / step**settings.cooling)
-        due = trial != old and keyed_random(self.protocol.world.seed, agent, "keep", step).random() < chance
-        if kept != (due and led) or self.on_the_air[agent] != (trial if kept else old):
-            action = "kept" if self.on_the_air[agent] == trial else "undid"
-            self.fail(
-                "keep-rule", f"{agent} {action} a trial that took the total from {before:g} to {during:g}"
-            )
+        self.negotiations += 1
+        self.collisions += agent in self._collided
+        self._collided.discard(agent)
+        missed = [other for other in self.settled if other != agent and other not in heard]
+        self.check_hearing(agent, trial, missed)
+        if trial.disturbances == self.disturbances and trial.choice and not self.unsettled:
+            self._check_readings(agent, trial.choice, [agent, *heard], (before, during))
+        self.applied("keep-rule")
+        if trial.choice != (drawn := self.random_choice(agent, "trial", trial.step)):
+            self.fail("keep-rule", f"{agent} tried {trial.choice}, but the seed gives {drawn}", [agent])
+        verdicts = {led and drawn != old and keep for keep in self._verdicts(agent, step, during - before)}
+        if kept not in verdicts or self.on_the_air[agent] != (drawn if kept else old):
+            action = "kept" if self.on_the_air[agent] == drawn else "undid"
+            detail = f"{agent} {action} a trial that took the total from {before:g} to {during:g}"
+            self.fail("keep-rule", detail, [agent])
         self.settle(agent, self.on_the_air[agent])
+        changed = kept and (settings.stop == "quiet" or abs(during - before) >= settings.epsilon)
+        self.calm = 0 if changed or settings.stop == "steps" else self.calm + 1
+        self.last_step = max(self.last_step, step)
+        if self.since_change is not None:
+            self.since_change += 1
 
-    def _check_readings(self, agent: str, trial: tuple[int, float], before: float, during: float) -> None:
-        cell, true_before = self.index[agent], self.value()
-        self.airspace.tune(cell, *trial)
-        true_during = self.airspace.total()
-        self.airspace.tune(cell, *self.settled[agent])
-        if (before, during) != (true_before, true_during):
-            truth = f"{true_before:g} and {true_during:g}"
-            self.fail(
-                "readings", f"{agent} counted {before:g} and {during:g} Mbit/s, but the air gives {truth}"
-            )
+    def _verdicts(self, agent: str, step: int, gain: float) -> set[bool]:
+        """Eq. (7) is the logistic function of gain / tau. Within rounding of the draw, both verdicts are right."""
+        settings = self.protocol.settings
+        exponent = -gain * step**settings.cooling / settings.temperature
+        chance, draw = 1 / (1 + math.exp(min(exponent, 700))), self.random(agent, "keep", step).random()
+        return {draw < chance - _ROUNDING, draw < chance + _ROUNDING}
+
+    def _check_readings(
+        self, agent: str, trial: Choice, counted_in: Sequence[str], totals: tuple[float, float]
+    ) -> None:
+        self.applied("readings")
+        cells = [self.index[other] for other in counted_in]
+        before = self.airspace.rates[cells].sum()
+        during = self.airspace.rates_if(self.index[agent], *trial)[cells].sum()
+        if totals != (before, during):
+            detail = f"{agent} counted {totals[0]:g} and {totals[1]:g} Mbit/s"
+            self.fail("readings", f"{detail}, but the air gives {before:g} and {during:g}", [agent])
 
     def conclude(self) -> Outcome:
         outcome = super().conclude()
-        outcome.metrics = {"negotiations": self.negotiations, "elections": self.elections, **outcome.metrics}
+        self.applied("steps")
+        outcome.metrics = {"negotiations": self.negotiations, **outcome.metrics}
         return outcome

@@ -1,85 +1,160 @@
 """Checks netma-plus against the network as its cut-off lets it be seen, and scores it on the whole one."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from meshswarm.agents.channel_power.checks.cells import CellReferee, Choice
+from meshswarm.agents.channel_power.layout import NearProblem
 from meshswarm.broker.records import Record
-from meshswarm.core.referee import Outcome
-from meshswarm.solvers.channel_power.airspace import Airspace, Cells
+from meshswarm.core.neighbourhood.check import (
+    NEIGHBOURHOOD_CHECKS,
+    NEIGHBOURHOOD_FINAL_CHECKS,
+    NeighbourhoodReferee,
+)
+from meshswarm.core.referee import Outcome, counted
+from meshswarm.solvers.channel_power.airspace import Airspace, Floats
+
+_ROUNDING = 1e-9
+_ROUNDS_SAT_OUT = 3
 
 
-class PlusReferee(CellReferee):
-    protocol: Any
+class PlusReferee(CellReferee, NeighbourhoodReferee[Any]):
+    protocol: NearProblem
     checks: ClassVar = {
         **CellReferee.checks,
-        "neighbours": "an access point talks only to those that it affects or that affect it",
-        "scores": "each move changes the total by what its maker worked out",
+        **NEIGHBOURHOOD_CHECKS,
+        **counted(
+            {"scores": "each choice is the one that the true totals, the temperature and the seed give"}
+        ),
     }
     final_checks: ClassVar = {
         **CellReferee.final_checks,
-        "converged": "no access point alone can raise the total of its neighbourhood",
+        **NEIGHBOURHOOD_FINAL_CHECKS,
+        **counted(
+            {
+                "converged": "no access point alone can raise the total of its neighbourhood",
+                "best-seen": "where all are neighbours, the swarm ends on the best total that it passed through",
+            }
+        ),
     }
 
     def setup(self) -> None:
         super().setup()
-        self.negotiations = 0
         self.recalls = 0
         self._near = Airspace(self.protocol.near_field)
-        self._links = self._near.cells.cross > 0
+        self._heeded = self.protocol.gains_by_cell(self._near.cells)
+        self._left: dict[str, Choice] = {}
+        """The strategy that each access point has left in its present turn."""
+        self._recall: tuple[str, float] | None = None
+        self._best_believed = 0.0
+
+    @property
+    def rounds(self) -> int:
+        return self.protocol.settings.rounds or 0
+
+    def settle(self, agent: str, choice: Choice | None) -> None:
+        if agent in self.settled and choice and not self._recall:
+            self._left[agent] = self.settled[agent]
+        super().settle(agent, choice)
 
     def tune(self, cell: int, choice: Choice) -> None:
         super().tune(cell, choice)
         self._near.tune(cell, *choice)
 
     def on_move(self) -> None:
-        self._near = Airspace(self.protocol.near_field)
-        self._links |= self._near.cells.cross > 0  # messages to old neighbours may be under way
         super().on_move()
+        self._near = Airspace(self.protocol.near_field)
+        self._near.retune(self.airspace.profile())
+        self._heeded = self.protocol.gains_by_cell(self._near.cells)
+
+    def on_life(self, agent: str, event: str) -> None:
+        super().on_life(agent, event)
+        if self._recall and self._recall[0] in self.down:
+            self._recall = None
 
     def on_send(self, record: Record) -> None:
-        for other in self.index if record.to is None else record.to:
-            if not self._links[self.index[record.agent], self.index[other]] and other != record.agent:
-                self.fail(
-                    "neighbours", f"{record.agent} sent a {record.kind} to {other}, which is no neighbour"
-                )
+        super().on_send(record)
+        if record.to is None:
+            self.fail("neighbours", f"{record.agent} sent a {record.kind} to all, neighbours or not")
+
+    def on_choice(self, agent: str, chosen: Sequence[str]) -> None:
+        if not self.unsettled:
+            self.applied("neighbours")
+            if set(chosen) != (due := self._heeded[self.index[agent]].keys()):
+                self.fail("neighbours", f"{agent} chose {sorted(chosen)}, not {sorted(due)}", [agent])
 
     def note_recall(self, agent: str) -> None:
-        self.negotiations += 1
         self.recalls += 1
+        self._recall = self._recall or (agent, self._near.total)
 
-    def note_choice(self, agent: str, channel: int, power_mw: float, gain: float) -> None:
-        self.negotiations += 1
-        if (channel, power_mw) != self.settled[agent] and not self.unsettled:
-            due = self._gains(agent)[channel - 1, self._near.cells.powers.index(power_mw)]
-            if due != gain:
-                self.fail(
-                    "scores", f"{agent} expected its move to gain {gain:g} Mbit/s, but it gains {due:g}"
-                )
+    def on_turn(self, agent: str, number: int, next_round: int, informed: bool) -> None:
+        earlier = self._left.pop(agent, self.settled[agent])
+        if self._recall and self._recall[0] == agent:
+            self._left.clear()
+            if not self.disturbances and (number <= self.rounds or self._near.total <= self._recall[1]):
+                self.fail("scores", f"{agent} recalled a profile that is no better", [agent])
+            self._recall = None
+        elif informed and not (self.recalls and self.disturbances):
+            self._check_choice(agent, earlier, number, next_round)
+        self._best_believed = max(self._best_believed, self._near.total)
 
-    def _gains(self, agent: str) -> Any:
-        cell, (channel, power) = self.index[agent], self.settled[agent]
-        cells = self._near.cells
-        totals = self._near.totals(cell, np.flatnonzero(cells.cross[cell]))
-        return totals - totals[channel - 1, cells.powers.index(power)]
+    def _check_choice(self, agent: str, earlier: Choice, number: int, next_round: int) -> None:
+        self.applied("scores")
+        cell, choice = self.index[agent], self.settled[agent]
+        scores = self._near.contributions(cell).ravel()
+        was, now, alone = self._place(earlier), self._place(choice), self._near.cells.rates_alone[cell]
+        if number > self.rounds:
+            right = now == (was if scores[was] == scores.max() else scores.argmax())
+        else:
+            right = self._is_drawn(agent, number, scores, now)
+        if not right:
+            gain, most = scores[now] - scores[was], scores.max() - scores[was]
+            detail = (
+                f"{agent} went from {earlier} to {choice} for {gain:+g} Mbit/s, when {most:+g} was to be had"
+            )
+            self.fail("scores", f"{detail}; that is not the choice of round {number}", [agent])
+        pause = _ROUNDS_SAT_OUT if scores[now] == alone else 0
+        if next_round != (due := max(number, min(number + pause, self.rounds)) + 1):
+            self.fail("rounds", f"{agent} put its next turn in round {next_round}, not in {due}", [agent])
+
+    def _is_drawn(self, agent: str, number: int, scores: Floats, place: int) -> bool:
+        """By the heat-bath rule: a strategy's chance is in proportion to exp(total / temperature)."""
+        settings, share = self.protocol.settings, (number - 1) / max(1, self.rounds - 1)
+        temperature = settings.temperature ** (1 - share) * settings.final_temperature**share
+        weights = np.exp((scores - scores.max()) / temperature)
+        beyond = self.random(agent, "choice", number).random() - weights[:place].sum() / weights.sum()
+        return bool(-_ROUNDING <= beyond <= weights[place] / weights.sum() + _ROUNDING)
+
+    def _place(self, choice: Choice) -> int:
+        powers = self._near.cells.powers
+        return (choice[0] - 1) * len(powers) + powers.index(choice[1])
 
     def conclude(self) -> Outcome:
         outcome = super().conclude()
+        self.check_closing()
         self._near.refresh()
-        for agent in self.settled:
-            if (gain := self._gains(agent).max()) > 0:
-                self.fail("converged", f"{agent} could still gain {gain:g} Mbit/s for its neighbourhood")
-        near: Cells = self._near.cells
-        whole = self.protocol.cells
+        for agent, choice in self.settled.items():
+            self.applied("converged")
+            scores = self._near.contributions(self.index[agent]).ravel()
+            if (gain := scores.max() - scores[self._place(choice)]) > 0:
+                self.fail(
+                    "converged", f"{agent} could still gain {gain:g} Mbit/s for its neighbourhood", [agent]
+                )
+        count, believed = len(self.index), self._near.total
+        pairs = sum(len(self.neighbours[agent]) for agent in self.index)
+        if pairs == count * (count - 1) and not self.disturbances:
+            self.applied("best-seen")
+            if believed < self._best_believed:
+                self.fail("best-seen", f"it ended on {believed:g} Mbit/s, after {self._best_believed:g}")
+        near, noise = self._near.cells, self.protocol.world.radio.noise_mw
         outcome.metrics = {
             "negotiations": self.negotiations,
             "recalls": self.recalls,
-            "mean_neighbours": round(int(np.count_nonzero(near.cross)) / len(near.own), 2),
-            "believed_value": self._near.total(),
-            "largest_ignored_share": float(
-                ((near.noise - whole.noise) / (whole.powers[-1] * whole.own)).max()
-            ),
+            "mean_neighbours": round(pairs / count, 2),
+            "believed_value": believed,
+            "largest_ignored_share": float(((near.noise - noise) / (near.powers[-1] * near.own)).max()),
             **outcome.metrics,
         }
         return outcome

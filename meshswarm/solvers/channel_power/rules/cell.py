@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate
 from typing import TypeVar
 
 RATES = (0.0, 1.0, 2.0, 5.5, 11.0)
@@ -71,3 +72,11 @@ def heat_bath(totals: Mapping[T, float], temperature: float, draw: float) -> T:
 def cooled(start: float, end: float, share: float) -> float:
     """The temperature a share of the way through a geometric cooling."""
     return float(start * (end / start) ** share)
+
+
+def worth_heeding(gains: Mapping[str, float], allowance: float) -> list[str]:
+    """The interferers that are left when the faintest, whose gains add up to at most `allowance`, are ignored."""
+    faintest_first = sorted(gains, key=lambda name: (gains[name], name))
+    ignored = bisect_right(list(accumulate(gains[name] for name in faintest_first)), allowance)
+    # Ignoring a minority would save few messages, and the added noise costs throughput.
+    return sorted(faintest_first[ignored if 2 * ignored >= len(gains) else 0 :])
