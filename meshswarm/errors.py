@@ -1,5 +1,6 @@
 """The two failures that are not a run's own: bad input, and a broken environment."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -42,6 +43,16 @@ class EnvironmentFailure(MeshswarmError):
     """Something the run needs is missing or refuses: the broker, Docker, a host."""
 
     exit_code = 3
+
+
+def machine_failure(error: OSError) -> EnvironmentFailure:
+    """What the operating system has refused, as a message."""
+    place = f"{error.filename}: " if error.filename else ""
+    hint = {
+        errno.EMFILE: " Raise `ulimit -n`.",
+        errno.ENOSPC: " Make room, or write elsewhere with --out.",
+    }.get(error.errno or 0, "")
+    return EnvironmentFailure(f"{place}{error.strerror or error}.{hint}")
 
 
 def suggest(wrong: str, choices: Iterable[str]) -> str:

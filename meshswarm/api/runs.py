@@ -1,20 +1,31 @@
 """Running and solving from Python. The command line calls the same functions."""
 
 import asyncio
+import contextlib
+import math
+import shutil
 import threading
+import time
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Future, wait
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from meshswarm.coordinator.options import Hosts, Launch, Options, Runtime
+from meshswarm.coordinator.options import Hosts, Launch, Options, Progress, Runtime
+from meshswarm.coordinator.results.assemble import bare_result
 from meshswarm.coordinator.results.folder import new_folder
 from meshswarm.coordinator.results.result import Answer, Result
 from meshswarm.coordinator.run import execute
 from meshswarm.coordinator.scenario.plan import Plan, Source, load_plan
-from meshswarm.errors import EnvironmentFailure, InputError
+from meshswarm.errors import EnvironmentFailure, InputError, machine_failure
 from meshswarm.files import write_whole
 from meshswarm.registry import load_plugin
+
+RUN_THREAD = "meshswarm-run"
+
+_GRACE = 7.0
+_GRACE_WHILE_SOLVING = 1.0
 
 
 def prepare(
@@ -52,7 +63,8 @@ def run(
     `best=False` the central answer is not worked out. Setting `interrupt` from another thread ends the run
     early. This blocks, and works inside a running event loop too; `run_async` lets that loop go on.
 
-    Raises `InputError` for a wrong scenario, and `EnvironmentFailure` if there is no broker or host.
+    Raises `InputError` for a wrong scenario, and `EnvironmentFailure` if the broker, a host or the
+    machine keeps the run from a verdict.
     """
     options = Options(runtime, broker, hosts, launch, solve=best, interrupt=interrupt or threading.Event())
     plan = prepare(scenario, seed=seed, network=network, set=set, plugins=plugins)
@@ -76,34 +88,64 @@ async def run_async(scenario: Source, **options: Any) -> Result:
 
 
 def run_plan(plan: Plan, options: Options, folder: Path | None) -> tuple[Result, bool]:
-    """Also returns whether Ctrl-C ended the run. The run has a thread, and so an event loop, of its own."""
+    """Also returns whether Ctrl-C ended the run. The run has a thread, and so an event loop, of its own.
+
+    That thread cannot be stopped inside a long computation. If it does not heed an interrupt in time, it is
+    left behind, and the result is made from its last report of progress.
+    """
     outcome: Future[Result] = Future()
+    latest, by_keyboard, deadline = Progress("starting"), False, math.inf
+
+    def follow(progress: Progress) -> None:
+        nonlocal latest
+        options.on_progress(latest := progress)
 
     def work() -> None:
         try:
-            outcome.set_result(_execute_and_publish(plan, options, folder))
+            outcome.set_result(_execute_and_publish(plan, replace(options, on_progress=follow), folder))
         except BaseException as error:
             outcome.set_exception(error)
 
-    threading.Thread(target=work, name="meshswarm-run", daemon=True).start()
-    try:
-        while not wait([outcome], timeout=0.2).done:  # Windows delivers Ctrl-C only between waits
-            pass
-    except KeyboardInterrupt:
-        options.interrupt.set()
-        return outcome.result(), True
-    return outcome.result(), False
+    threading.Thread(target=work, name=RUN_THREAD, daemon=True).start()
+    while not outcome.done():
+        try:
+            wait([outcome], timeout=0.1)  # Windows delivers Ctrl-C only between waits
+            if options.interrupt.is_set() and not outcome.done():
+                grace = _GRACE_WHILE_SOLVING if latest.phase == "solving" else _GRACE
+                if time.monotonic() > (deadline := min(deadline, time.monotonic() + grace)):
+                    return _abandon(plan, options, folder, latest), by_keyboard
+        except KeyboardInterrupt:  # also a second one: a terminal that closes sends two
+            options.interrupt.set()
+            by_keyboard = True
+    return outcome.result(), by_keyboard
+
+
+def _abandon(plan: Plan, options: Options, folder: Path | None, progress: Progress) -> Result:
+    if folder and (folder / "result.json").exists():  # only its report is missing
+        return Result.load(folder)
+    doing = "working out the best known answer" if progress.phase == "solving" else "too busy to end"
+    result = bare_result(plan, options.runtime, f"the run was interrupted while it was {doing}", folder)
+    result.steps, result.value, result.messages.sent = progress.step, progress.value, progress.messages
+    result.warnings += [f"a check had failed: {failure}" for failure in progress.failures]
+    if folder:
+        shutil.rmtree(folder / "live", ignore_errors=True)
+        write_whole(folder / "result.json", result.to_json() + "\n")
+    return result
 
 
 def _execute_and_publish(plan: Plan, options: Options, folder: Path | None) -> Result:
     try:
         result = execute(plan, options, folder)
     except EnvironmentFailure:
-        if folder and (folder / "result.json").exists():  # the broker or a host cut the run short
-            _publish(plan, Result.load(folder), folder)
+        if folder and (folder / "result.json").exists():  # the run was cut short
+            with contextlib.suppress(OSError, InputError):  # the first failure is the one to report
+                _publish(plan, Result.load(folder), folder)
         raise
-    if folder:
-        _publish(plan, result, folder)
+    if result.folder:
+        try:
+            _publish(plan, result, Path(result.folder))
+        except OSError as error:
+            raise machine_failure(error) from error
     return result
 
 

@@ -11,7 +11,9 @@ from urllib.parse import unquote, urlsplit
 
 from meshswarm.errors import InputError
 
-_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+_WEBSOCKET_PATH = "/mqtt"
+_PATH = re.compile(r"[\w./~%-]*", re.ASCII)
 _HOST = re.compile(r"[\w.:%-]+")
 _LONGEST_CREDENTIAL = 65_535  # bytes, in MQTT
 
@@ -24,30 +26,40 @@ class BrokerAddress:
     username: str | None = field(default=None, repr=False)
     password: str | None = field(default=None, repr=False)
     ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+    path: str | None = None
+    """Of the WebSocket, if MQTT travels in one."""
 
     @classmethod
     def parse(cls, url: str) -> "BrokerAddress":
-        """Read `mqtt://` or `mqtts://`. Credentials that the URL lacks come from the environment."""
+        """Read `mqtt://`, `mqtts://`, `ws://` or `wss://`. Credentials that it lacks come from the environment."""
         try:
             parts = urlsplit(url)
             host, port = parts.hostname or "", _PORTS[parts.scheme] if parts.port is None else parts.port
             host.encode("idna")
             # After a `/`, `?` or `#` in a password, its first half would be taken for the port, and shown.
-            trailing = parts.path.strip("/") or parts.query or parts.fragment
+            websocket = parts.scheme in ("ws", "wss")
+            odd_path = not _PATH.fullmatch(parts.path) if websocket else parts.path.strip("/")
+            trailing = odd_path or parts.query or parts.fragment
             if trailing or not port or not _HOST.fullmatch(host) or parts.scheme not in _PORTS:
                 raise ValueError
         except (ValueError, KeyError):
             # The URL is not echoed: it may hold a password.
             raise InputError(
-                "the broker's URL is not valid", hint="Write mqtt://HOST:PORT or mqtts://HOST:PORT."
+                "the broker's URL is not valid",
+                hint="Write mqtt://HOST:PORT or ws://HOST:PORT/PATH, and mqtts:// or wss:// for TLS.",
             ) from None
         address = cls(
             host=host,
             port=port,
-            tls=parts.scheme == "mqtts",
+            tls=parts.scheme in ("mqtts", "wss"),
             username=_credential("MESHSWARM_USERNAME", parts.username),
             password=_credential("MESHSWARM_PASSWORD", parts.password),
             ca_file=os.environ.get("MESHSWARM_CA_FILE") or None,
+            cert_file=os.environ.get("MESHSWARM_CERT_FILE") or None,
+            key_file=os.environ.get("MESHSWARM_KEY_FILE") or None,
+            path=(parts.path or _WEBSOCKET_PATH) if websocket else None,
         )
         if address.password and not address.username:
             raise InputError(
@@ -57,8 +69,30 @@ class BrokerAddress:
         return address
 
     def __str__(self) -> str:
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+        return f"{self.scheme}://{self.authority}{self.path or ''}"
+
+    @property
+    def scheme(self) -> str:
+        return ("mqtt" if self.path is None else "ws") + "s" * self.tls
+
+    @property
+    def authority(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    def other_schemes(self) -> list["BrokerAddress"]:
+        """The same port under each other scheme, without the credentials, which might travel unencrypted."""
+        every = [
+            BrokerAddress(self.host, self.port, tls, ca_file=self.ca_file if self.tls else None, path=path)
+            for tls in (False, True)
+            for path in (None, self.path or _WEBSOCKET_PATH)
+        ]
+        return [other for other in every if other.scheme != self.scheme]
+
+    @property
+    def tls_files(self) -> dict[str, str]:
+        """The files that TLS needs, by the variables that name them."""
+        files = {"CA": self.ca_file, "CERT": self.cert_file, "KEY": self.key_file}
+        return {f"MESHSWARM_{name}_FILE": file for name, file in files.items() if file and self.tls}
 
     @property
     def loopback(self) -> bool:
@@ -78,13 +112,33 @@ class BrokerAddress:
         if not self.tls:
             return None
         try:
-            return ssl.create_default_context(cafile=self.ca_file)
+            context = ssl.create_default_context(cafile=self.ca_file)
         except OSError as error:
             cause = "it holds no certificate" if isinstance(error, ssl.SSLError) else error.strerror
             raise InputError(
                 f"MESHSWARM_CA_FILE cannot be read: {cause}",
                 hint="Name a PEM file with the certificate of the broker's authority.",
                 file=self.ca_file or "",
+            ) from None
+        if self.ca_file:
+            # Python 3.13 wants extensions that home-made authorities lack. The chain and name are still checked.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+        if self.cert_file or self.key_file:
+            self._load_client_certificate(context)
+        return context
+
+    def _load_client_certificate(self, context: ssl.SSLContext) -> None:
+        hint = "Name a PEM certificate in MESHSWARM_CERT_FILE, and its unencrypted key in MESHSWARM_KEY_FILE."
+        if not self.cert_file:
+            raise InputError("there is a key for the broker, but no client certificate", hint=hint)
+        try:
+            context.load_cert_chain(self.cert_file, self.key_file, password="")  # never ask on the terminal
+        except OSError as error:
+            unusable = "this is not a certificate with its own unencrypted key"
+            cause = unusable if isinstance(error, ssl.SSLError) else error.strerror
+            files = " and ".join(filter(None, (self.cert_file, self.key_file)))
+            raise InputError(
+                f"the client certificate cannot be read: {cause}", hint=hint, file=files
             ) from None
 
 

@@ -15,9 +15,12 @@ from meshswarm.broker.clock import Clock
 from meshswarm.broker.envelope import Framer, pack
 from meshswarm.broker.link import Link
 
-_PIECE = 200_000
+PIECE = 200_000
+"""The most bytes of a stream in one payload."""
+
 _WINDOW = 256
 _WINDOW_BYTES = 2_000_000  # all of it is repeated when an acknowledgement is late
+_PROBING_SILENCE = 2.0  # more than one piece would only pile up in the broker
 _ACK_EVERY = 32
 _TICK = 0.1
 _TICKS_PER_HEARTBEAT = 5
@@ -50,7 +53,10 @@ class Channel:
         self.backlog = 0
         """Bytes that the other end has not acknowledged."""
         self.silence = 0.0
-        """Seconds since the other end was heard, not counting this process's own stalls."""
+        """Seconds since the other end was heard, not counting the stalls of this process or the broker."""
+        self.idle = 0.0
+        """The same, since its stream last got further."""
+        self.piece = PIECE
         self._link, self._topic, self._host = link, topic, host
         self._framer, self._clock, self._deliver = framer, clock, deliver
         self._unacked: deque[tuple[bytes, bool]] = deque()
@@ -64,8 +70,8 @@ class Channel:
     def send(self, message: object) -> None:
         data = pack(message)
         self.backlog += len(data)
-        for start in range(0, len(data), _PIECE):
-            self._unacked.append((data[start : start + _PIECE], start + _PIECE < len(data)))
+        for start in range(0, len(data), self.piece):
+            self._unacked.append((data[start : start + self.piece], start + self.piece < len(data)))
         self._fill_window()
 
     def receive(self, segment: Segment) -> None:
@@ -81,6 +87,7 @@ class Channel:
             self._fill_window()
         if segment.seq == self._received + 1:
             self._received += 1
+            self.idle = 0.0
             self._pieces.append(segment.data)
             self._untold_bytes += len(segment.data)
             if self._received - self._told >= _ACK_EVERY or self._untold_bytes >= _WINDOW_BYTES // 4:
@@ -96,7 +103,8 @@ class Channel:
         self._timer.cancel()
 
     def _fill_window(self) -> None:
-        for data, more in list(islice(self._unacked, self._sent - self._acked, _WINDOW)):
+        window = 1 if self.silence > _PROBING_SILENCE else _WINDOW
+        for data, more in list(islice(self._unacked, self._sent - self._acked, window)):
             if self._in_flight >= _WINDOW_BYTES:
                 break
             self._sent += 1
@@ -110,10 +118,12 @@ class Channel:
 
     def _tick(self) -> None:
         self._timer = asyncio.get_running_loop().call_later(_TICK, self._tick)
-        self.silence += _TICK
         self._quiet_ticks += 1
-        self._stuck_ticks = self._stuck_ticks + 1 if self._unacked else 0
-        if self._stuck_ticks >= self._patience:
+        if not self._clock.held:
+            self.silence += _TICK
+            self.idle += _TICK
+            self._stuck_ticks = self._stuck_ticks + 1 if self._unacked else 0
+        if self._stuck_ticks >= self._patience + self._clock.round_trip // _TICK:
             self._stuck_ticks, self._patience = 0, min(2 * self._patience, 10)
             self._sent, self._in_flight = self._acked, 0
             self._fill_window()

@@ -2,11 +2,18 @@
 
 import asyncio
 import time
+from collections.abc import Callable
 
+from meshswarm.broker.pulse import Pulse
 from meshswarm.broker.virtual_time import VirtualLoop
 
 _TICK = 0.02
 _LONGEST_STRIDE = 0.04
+_LEAST_STOP = 3.0
+_LONGEST_TRANSIT = 2.0
+_TRANSITS_PER_ROUND_TRIP = 3
+"""There and back, and one to spare."""
+_DECAY_PER_TICK = 0.97
 
 
 class Clock:
@@ -16,6 +23,15 @@ class Clock:
         self.steady = self._loop.time if virtual else time.monotonic
         self.behind = 0.0
         """Seconds by which this process has fallen behind real time."""
+        self.pulse: Pulse | None = None
+        self.held = False
+        """Whether the broker is late, according to `pulse`."""
+        self.waited = 0.0
+        """Seconds for which it has been, in all."""
+        self.on_stop: Callable[[float], None] = lambda seconds: None
+        """Called when this process has been stopped, as by Ctrl-Z, rather than busy."""
+        self._transit = 0.0
+        self._computed = time.process_time()
         self._origin: float | None = None
         self._elapsed = self._rounded = 0.0
         self._ticked = self.steady()
@@ -54,20 +70,39 @@ class Clock:
             origin = self.steady() - t - 2e-6
             if self._origin is None or origin < self._origin:
                 self._origin = origin
+            elif origin - self._origin > self._transit:
+                self._transit = min(origin - self._origin, _LONGEST_TRANSIT)
+
+    @property
+    def round_trip(self) -> float:
+        """How long a request and its answer may take now, going by the slowest of the latest messages.
+
+        Faults act after a message is witnessed, so their delays are not in it. On virtual time it is 0.
+        """
+        return _TRANSITS_PER_ROUND_TRIP * self._transit
 
     def patient(self) -> float:
-        """Time that stands still while this process is too busy to read its sockets.
+        """Time that stands still while this process is too busy to read its sockets, or the broker is late.
 
-        An overloaded host then runs slowly instead of mistaking its own delay for its peers' silence.
+        A run then goes slowly, instead of mistaking those delays for the silence of peers.
         """
         if self.virtual:
             return self.steady()
-        return min(self.steady(), self._ticked + _LONGEST_STRIDE) - self.behind
+        latest = self._ticked if self.held else min(self.steady(), self._ticked + _LONGEST_STRIDE)
+        return latest - self.behind - self.waited
 
     def _tick(self) -> None:
-        now = self.steady()
-        self.behind += max(0.0, now - self._ticked - _LONGEST_STRIDE)
-        self._ticked = now
+        now, computed = self.steady(), time.process_time()
+        gap = now - self._ticked
+        self.behind += max(0.0, gap - _LONGEST_STRIDE)
+        if self.held:
+            self.waited += min(gap, _LONGEST_STRIDE)
+        else:
+            self._transit *= _DECAY_PER_TICK
+        if gap > _LEAST_STOP and computed - self._computed < gap / 10:
+            self.on_stop(gap)
+        self._ticked, self._computed = now, computed
+        self.held = self.pulse is not None and self.pulse.advance(gap)
         self._ticker = self._loop.call_later(_TICK, self._tick)
 
     def close(self) -> None:

@@ -4,10 +4,13 @@ from typing import Literal
 
 from msgspec import Raw, Struct
 
+from meshswarm.broker.channel import PIECE
 from meshswarm.broker.impairments import Rule
 from meshswarm.broker.medium import LinkQuality, MediumRules
 
 WIRE_VERSION = 1
+COORDINATOR_TIMEOUT = 30.0
+"""Seconds of silence after which a host that nobody launched leaves a run."""
 
 
 class Call(Struct, frozen=True):
@@ -45,6 +48,7 @@ class Tally(Struct):
     rejected: int = 0
     overflowed: int = 0
     behind: float = 0.0
+    disconnections: int = 0
 
 
 class _Control(Struct, frozen=True, tag=str.lower):
@@ -55,6 +59,8 @@ class Setup(_Control, frozen=True):
     """The first order to a host. Agents pause at each of `breakpoints` until it is released.
 
     `seats` has the node of each agent that is not itself a node. Without `medium`, every message arrives.
+    `piece` is the most bytes that the broker takes in a segment, and `own_broker` says that the run started it.
+    With `cuts` a fault will cut hosts off, so agents' time-outs must run on while the broker is silent.
     """
 
     protocol: str
@@ -65,6 +71,9 @@ class Setup(_Control, frozen=True):
     breakpoints: tuple[int, ...]
     seats: dict[str, str] = {}
     medium: MediumRules | None = None
+    piece: int = PIECE
+    own_broker: bool = False
+    cuts: bool = False
 
 
 class Assign(_Control, frozen=True):

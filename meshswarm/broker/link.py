@@ -1,9 +1,24 @@
 """What the rest of the package knows of a broker."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol
 
 Receiver = Callable[[str, bytes], None]
+
+
+@dataclass
+class Connections:
+    """What the connections of one process to one broker have in common."""
+
+    own_broker: bool = False
+    """Whether the run started the broker, which is then known to be quick."""
+    open: int = 0
+    answers: int = 0
+    """To connections and subscriptions. While it grows the broker is at work, however slowly."""
+    losses: int = 0
+    down: dict[str, str] = field(default_factory=dict)
+    """The clients that are trying to reconnect, each with what keeps it out."""
 
 
 class Link(Protocol):
@@ -12,11 +27,20 @@ class Link(Protocol):
     @property
     def connected(self) -> bool: ...
 
+    @property
+    def reads(self) -> int:
+        """It changes whenever anything comes from the broker."""
+
+    def ping(self, answered: Callable[[], None]) -> None: ...
+
     def publish(self, topic: str, payload: bytes) -> bool:
         """Returns false if the payload was dropped because the outgoing queue is full."""
 
     async def subscribe(self, topics: Sequence[str]) -> None:
-        """Returns once the broker has confirmed. Subscriptions survive a reconnection."""
+        """Returns once the broker has confirmed. Subscriptions survive a reconnection.
+
+        Raises `EnvironmentFailure` if the broker is there and will not confirm. One that is away is waited for.
+        """
 
     def unsubscribe(self, topics: Sequence[str]) -> None: ...
 
@@ -24,6 +48,8 @@ class Link(Protocol):
 
 
 class Connector(Protocol):
+    connections: Connections
+
     @property
     def virtual(self) -> bool:
         """Whether time is simulated."""

@@ -8,6 +8,10 @@ from collections.abc import Callable
 from meshswarm.broker.envelope import MAX_PAYLOAD
 from meshswarm.broker.link import Receiver
 
+CONNACK = b"\x20\x02"
+PINGREQ = b"\xc0\x00"
+PINGRESP = b"\xd0\x00"
+
 _PUBLISH = 0x30
 _RETAIN = 0x01
 _LONGEST_PACKET = MAX_PAYLOAD + 2**16 + 8

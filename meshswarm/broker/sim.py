@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable, Sequence
 
-from meshswarm.broker.link import Receiver
+from meshswarm.broker.link import Connections, Receiver
 
 LATENCY = 0.001
 """Seconds that a message between agents takes. The air and the coordinator's orders take none."""
@@ -15,6 +15,7 @@ class SimBroker:
     virtual = True
 
     def __init__(self) -> None:
+        self.connections = Connections(own_broker=True)
         self._subscribers: dict[str, list[SimLink]] = {}
         self._routes: dict[str, tuple[float, list[SimLink]]] = {}
         self._due: dict[float, list[tuple[list[SimLink], str, bytes]]] = {}
@@ -65,6 +66,8 @@ class SimBroker:
 
 
 class SimLink:
+    reads = 0
+
     def __init__(self, broker: SimBroker, receive: Receiver) -> None:
         self.connected = True
         self.receive = receive
@@ -74,6 +77,9 @@ class SimLink:
         if self.connected:
             self._broker.publish(topic, payload)
         return True
+
+    def ping(self, answered: Callable[[], None]) -> None:
+        answered()
 
     async def subscribe(self, topics: Sequence[str]) -> None:
         self._broker.subscribe(self, topics)

@@ -1,5 +1,7 @@
 """The command line. Each command is the function of the same name in the module of the same name."""
 
+import contextlib
+import io
 import signal
 import sys
 from importlib import import_module
@@ -9,7 +11,8 @@ from typing import Annotated
 
 import typer
 
-from meshswarm.errors import MeshswarmError
+from meshswarm.errors import MeshswarmError, machine_failure
+from meshswarm.files import Unbreakable
 from meshswarm.tuning import tune_process
 from meshswarm.views.text import plain
 
@@ -53,13 +56,26 @@ def build_app(arguments: list[str]) -> typer.Typer:
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # `docker stop` is as tidy as Ctrl-C
+    # `docker stop` and a terminal that closes are as tidy as Ctrl-C. Under `nohup`, SIGHUP stays ignored.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     tune_process()
     try:
         build_app(sys.argv[1:])(prog_name="meshswarm")
     except MeshswarmError as error:
-        message, indent, hint = str(error).rpartition("\n  ")
-        print(f"error: {plain(message)}{indent}{plain(hint)}", file=sys.stderr)
-        sys.exit(error.exit_code)
+        _fail(error)
+    except OSError as error:
+        _fail(machine_failure(error))
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def _fail(error: MeshswarmError) -> None:
+    message, indent, hint = str(error).rpartition("\n  ")
+    print(f"error: {plain(message)}{indent}{plain(hint)}", file=Unbreakable(sys.stderr))
+    with contextlib.suppress(OSError):
+        Unbreakable(sys.stdout).flush()
+    sys.exit(error.exit_code)

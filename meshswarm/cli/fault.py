@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from meshswarm.coordinator.faults.live import is_live, submit_fault
+from meshswarm.coordinator.faults.live import is_live, is_locked, submit_fault
 from meshswarm.coordinator.results.folder import RUNS
 from meshswarm.coordinator.scenario.document import parse_setting
 from meshswarm.errors import InputError
@@ -34,6 +34,7 @@ def fault(
 
 def _live_run() -> Path:
     live = [journal.parent for journal in sorted(RUNS.glob("*/journal.jsonl")) if is_live(journal.parent)]
+    live = [folder for folder in live if is_locked(folder)] or live  # an older release's run has no lock
     if len(live) != 1:
         found = (
             f"{len(live)} runs are live: {', '.join(map(str, live))}"

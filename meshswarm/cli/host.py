@@ -19,7 +19,9 @@ from meshswarm.registry import load_plugin
 
 
 def host(
-    broker: Annotated[str, typer.Option(metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT.")],
+    broker: Annotated[
+        str, typer.Option(metavar="URL", help="mqtt://HOST:PORT, or mqtts://, ws:// or wss://.")
+    ],
     plugins: Annotated[
         list[Path] | None, typer.Option("--plugin", metavar="FILE", help="Also run this file's protocols.")
     ] = None,
@@ -57,7 +59,9 @@ async def _serve_until_signalled(standby: StandbyHost, once: bool, wait: float) 
         received = number
         loop.call_soon_threadsafe(standby.close)
 
-    earlier = {number: signal.signal(number, close) for number in (signal.SIGINT, signal.SIGTERM)}
+    ending = {signal.SIGINT, signal.SIGTERM}
+    ending |= {number for number in signal.Signals if signal.getsignal(number) is signal.default_int_handler}
+    earlier = {number: signal.signal(number, close) for number in ending}
     try:
         await standby.serve(once=once, wait=wait)
     finally:

@@ -1,19 +1,22 @@
 """`meshswarm run`."""
 
 import contextlib
+import os
 import sys
+import threading
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TextIO, cast
 
 import typer
 
-from meshswarm.api.runs import run_plan
+from meshswarm.api.runs import RUN_THREAD, run_plan
 from meshswarm.cli.options import AsJson, NetworkFile, Plugins, ScenarioArgument, Seed, Settings, plan_from
 from meshswarm.cli.view import Bind, Browser, Port
 from meshswarm.coordinator.options import Hosts, Launch, Options, Runtime
 from meshswarm.coordinator.results.folder import new_folder
 from meshswarm.errors import EnvironmentFailure, InputError
+from meshswarm.files import Unbreakable
 from meshswarm.views.serving import serving
 from meshswarm.views.terminal import print_result, progress_display
 
@@ -34,7 +37,10 @@ def run(
         str | None, typer.Option(metavar="TIME", help="Pause this long at every step, such as 200ms.")
     ] = None,
     broker: Annotated[
-        str | None, typer.Option(metavar="URL", help="mqtt:// or mqtts://, in place of the embedded broker.")
+        str | None,
+        typer.Option(
+            metavar="URL", help="mqtt://, mqtts://, ws:// or wss://, in place of the embedded broker."
+        ),
     ] = None,
     hosts: Annotated[
         str | None, typer.Option(metavar="N|each", help="How many hosts share the agents.")
@@ -57,6 +63,8 @@ def run(
     if not watch and (bind != "127.0.0.1" or port or linger):
         raise InputError("--bind, --port and --linger set up the viewer", hint="Add --watch.")
     with contextlib.ExitStack() as stack:
+        stack.enter_context(contextlib.redirect_stderr(cast(TextIO, Unbreakable(sys.stderr))))
+        stack.enter_context(contextlib.redirect_stdout(cast(TextIO, Unbreakable(sys.stdout))))
         # With --json, a plug-in's print must not reach standard output.
         with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
             paced = [*(settings or ()), *([f"timing.pace={pace}"] if pace else ())]
@@ -76,10 +84,12 @@ def run(
             print(result.to_json())
         else:
             print_result(result)
+        sys.stdout.flush()
         if server and not by_keyboard and (sys.stdout.isatty() if linger is None else linger):
-            sys.stdout.flush()
             print(f"The viewer stays at {server.url} until Ctrl-C.", file=sys.stderr, flush=True)
             server.until_interrupted()
+    if result.status == "interrupted" and any(thread.name == RUN_THREAD for thread in threading.enumerate()):
+        os._exit(result.exit_code)  # a solver's own threads would delay or crash an orderly exit
     raise typer.Exit(result.exit_code)
 
 

@@ -8,12 +8,15 @@ from typing import Any
 
 from meshswarm.broker import control
 from meshswarm.broker.clock import Clock
+from meshswarm.broker.link import Connector
 from meshswarm.broker.medium import MediumRules
+from meshswarm.broker.mqtt import MqttConnector
 from meshswarm.broker.records import Record
-from meshswarm.coordinator.deployment.hosts import HOST_PATIENCE, HostPool
+from meshswarm.coordinator.deployment.hosts import HOST_PATIENCE, HostPool, RemoteHost
 from meshswarm.coordinator.deployment.launchers import Launcher
 from meshswarm.coordinator.deployment.merge import Merger
 from meshswarm.coordinator.deployment.placement import Placement
+from meshswarm.coordinator.deployment.watchdog import Watchdog
 from meshswarm.coordinator.faults.kinds import FaultList
 from meshswarm.coordinator.faults.live import LiveFaults
 from meshswarm.coordinator.faults.timeline import Timeline
@@ -25,10 +28,9 @@ from meshswarm.errors import EnvironmentFailure, InputError
 
 _TICK = 0.05
 _VIRTUAL_TICK = 0.2
-_BROKER_PATIENCE = 20.0
 
 
-def _setup(plan: Plan) -> control.Setup:
+def _setup(plan: Plan, launcher: Launcher, virtual: bool) -> control.Setup:
     world, medium = plan.protocol.world, plan.protocol.world.medium
     guests = [member for member in plan.members if member.id not in world.network.index]
     return control.Setup(
@@ -42,6 +44,8 @@ def _setup(plan: Plan) -> control.Setup:
         medium=MediumRules(medium.kind, medium.retries, medium.frame_time)
         if medium.kind in ("radio", "mesh")
         else None,
+        own_broker=virtual,
+        cuts=launcher.isolates and any(fault.kind == "disconnect" for fault in plan.scenario.faults),
     )
 
 
@@ -58,11 +62,12 @@ class Lifecycle:
         *,
         virtual: bool,
     ) -> None:
-        scenario, setup = plan.scenario, _setup(plan)
+        scenario, setup = plan.scenario, _setup(plan, launcher, virtual)
         self._duration = plan.protocol.world.duration
         self.started_at: float | None = None
         self._plan, self._run, self._monitor, self._interrupted = plan, run, monitor, interrupted
         self._clock = Clock(virtual=virtual)
+        self._watchdog: Watchdog | None = None
         self._merger = Merger(self._take)
         self.pool = HostPool(run, launcher, self._clock, self._merger, setup)
         self.placement = Placement(self.pool, plan.members)
@@ -77,49 +82,71 @@ class Lifecycle:
     async def run(
         self, hosts: int | None, live_faults: LiveFaults | None, on_tick: Callable[[], None]
     ) -> Ending:
+        """However it ends, the hosts are asked for the rest of the journal."""
         pool = self.pool
         try:
-            ending = Ending("interrupted")
-            if await self._assemble(hosts):
-                self.started_at = time.perf_counter()
-                self._clock.start()
-                await self.timeline.begin()
-                self.placement.start()
-                try:
-                    ending = await self._watch(live_faults, on_tick)
-                except EnvironmentFailure as failure:
-                    ending = Ending("interrupted", str(failure), failure)
+            try:
+                ending = await self._play(hosts, live_faults, on_tick)
+            except EnvironmentFailure as failure:
+                ending = Ending("interrupted", str(failure), failure)
             if self._duration and ending.status == "finished":
                 pool.record("run", kind="time-up")
             await self.timeline.close()
-            await pool.dismiss()
+            await pool.dismiss(lambda: ending.status == "interrupted" or self._interrupted())
             return ending
         finally:
+            if self._watchdog:
+                self._watchdog.close()
             pool.close()
             self._clock.close()
             await asyncio.sleep(0)  # lets the link say goodbye before its broker goes
             await pool.launcher.close()
 
+    def advice(self, seconds: float) -> list[str]:
+        return self._watchdog.advice(seconds) if self._watchdog else []
+
+    async def _play(
+        self, hosts: int | None, live_faults: LiveFaults | None, on_tick: Callable[[], None]
+    ) -> Ending:
+        if not await self._assemble(hosts):
+            return Ending("interrupted")
+        self.started_at = time.perf_counter()
+        self._clock.start()
+        await self.timeline.begin()
+        self.placement.start()
+        return await self._watch(live_faults, on_tick)
+
     async def _assemble(self, hosts: int | None) -> bool:
         """False if the run was interrupted first: building an image or waiting for hosts can take minutes."""
 
         async def assemble() -> None:
-            await self.pool.connect(
-                await self.pool.launcher.start(self._run), self.placement.silence_the_stopped
-            )
+            await self.pool.connect(await self._start_broker(), self.placement.silence_the_stopped)
             await self.placement.assemble(hosts, self.timeline.late_joiners)
 
         task = asyncio.create_task(assemble())
-        while not (await asyncio.wait([task], timeout=_TICK))[0]:
-            if self._interrupted() and not task.cancelling():
-                task.cancel()
-        if not task.cancelled():
-            task.result()
+        try:
+            while not (await asyncio.wait([task], timeout=_TICK))[0]:
+                if self._interrupted():
+                    return False
+                if self._watchdog:
+                    self._watchdog.check()
+        finally:
+            if task.cancel():
+                await asyncio.gather(task, return_exceptions=True)
+        task.result()
         return not self._interrupted()
+
+    async def _start_broker(self) -> Connector:
+        connector = await self.pool.launcher.start(self._run)
+        if isinstance(connector, MqttConnector):
+            self._watchdog = Watchdog(self.pool, connector, self._run)
+            await self._watchdog.try_broker()
+        return connector
 
     def _take(self, records: list[Record]) -> None:
         self._monitor.take(records)
-        if self._monitor.errors or (not self._monitor.awake and self._finished()):
+        monitor = self._monitor
+        if monitor.errors or monitor.referee.endless or (not monitor.awake and self._finished()):
             self.pool.changed.set()
 
     def _finished(self) -> bool:
@@ -137,11 +164,13 @@ class Lifecycle:
     async def _watch(self, live_faults: LiveFaults | None, on_tick: Callable[[], None]) -> Ending:
         monitor, pool, clock, limit = self._monitor, self.pool, self._clock, self._plan.scenario.timing.limit
         progress, idle_since = monitor.progress, clock.patient()
-        connected_at = next_chores = clock.now()
+        next_chores = clock.now()
         while True:
             self.timeline.raise_error()
             if self._interrupted():
                 return Ending("interrupted")
+            if self._watchdog:
+                self._watchdog.check()
             if monitor.errors:
                 return Ending("stalled", "an agent failed")
             if self._finished():
@@ -154,12 +183,6 @@ class Lifecycle:
                 progress, idle_since = monitor.progress, clock.patient()
             elif clock.patient() - idle_since > self._stall:
                 return Ending("stalled", f"no progress for {self._stall:g} s")
-            if pool.link.connected or self.timeline.eventful:
-                connected_at = clock.now()
-            elif clock.now() - connected_at > _BROKER_PATIENCE:
-                raise EnvironmentFailure(
-                    f"the broker went away, and did not return in {_BROKER_PATIENCE:g} s"
-                )
             await self._tend_hosts()
             if not clock.virtual and clock.now() >= next_chores:
                 next_chores = clock.now() + 1
@@ -186,9 +209,18 @@ class Lifecycle:
             if reason := pool.trouble(host, self._host_patience):
                 if sum(other.gone for other in pool.hosts.values()) > 2 * len(self._plan.members) + 100:
                     raise EnvironmentFailure(f"hosts keep dying; the last was {host.name}: {reason}")
+                self._account_for(host, reason)
                 await self.placement.lose(host, reason)
         self.placement.rehome()
         self._merger.drain()
+
+    def _account_for(self, host: RemoteHost, reason: str) -> None:
+        running = sum(agent not in self.placement.stopped for agent in host.agents)
+        if running and host.refusal:
+            raise EnvironmentFailure(f"{host.name} cannot go on: {reason}")
+        if running and not (host.faulted and host.channel.silence > self._host_patience):
+            what = f"{host.name} was lost ({reason}), and its agents, {running:,} in all, were restarted"
+            self.pool.report_incident(what, host.channel.silence + _TICK)
 
     def _inject(self, request: Any) -> str:
         try:

@@ -2,17 +2,15 @@
 
 import asyncio
 import contextlib
-import logging
 import secrets
 import tempfile
-import threading
 import time
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from meshswarm.broker.address import BrokerAddress
+from meshswarm.broker.mqtt import run_on_real_time
 from meshswarm.broker.records import Record
 from meshswarm.broker.virtual_time import VirtualLoop
 from meshswarm.coordinator.deployment.launchers import (
@@ -21,36 +19,39 @@ from meshswarm.coordinator.deployment.launchers import (
     ProcessLauncher,
     SimLauncher,
 )
-from meshswarm.coordinator.faults.live import LiveFaults
 from meshswarm.coordinator.lifecycle import Lifecycle
 from meshswarm.coordinator.options import Options, Progress
-from meshswarm.coordinator.results.assemble import assemble_result
+from meshswarm.coordinator.results.assemble import assemble_result, spoiled_by
 from meshswarm.coordinator.results.folder import scenario_text
 from meshswarm.coordinator.results.journal import JOURNAL_FORMAT
 from meshswarm.coordinator.results.monitor import Monitor
+from meshswarm.coordinator.results.open_folder import OpenFolder
 from meshswarm.coordinator.results.result import Ending, Result, Seconds
 from meshswarm.coordinator.scenario.plan import Plan
 from meshswarm.core.protocol import Solution
-from meshswarm.errors import EnvironmentFailure, InputError
+from meshswarm.errors import EnvironmentFailure, InputError, machine_failure
 from meshswarm.files import write_whole
 
 MAX_HOSTS = 500
 
 
 def execute(plan: Plan, options: Options, folder: Path | None = None) -> Result:
-    """Blocks until the run has ended; no event loop may be running in this thread. `folder` must be empty."""
-    with contextlib.ExitStack() as stack:
-        journal = live_faults = logs = None
-        if folder:
-            write_whole(folder / "scenario.yaml", scenario_text(plan.resolved()))
-            (logs := folder / "logs").mkdir()
-            stack.enter_context(_logging_to(logs / "coordinator.log"))
-            live_faults = LiveFaults(folder)
-            stack.callback(live_faults.close)
-            journal = stack.enter_context((folder / "journal.jsonl").open("wb"))
-        elif options.runtime == "mqtt":
-            logs = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="meshswarm-")))
-        return _Run(plan, options, folder, journal).execute(_launcher(options, logs), live_faults)
+    """Blocks until the run has ended; no event loop may be running in this thread. `folder` must be empty.
+
+    Whatever ends the run, the folder gets its result first, as far as there is one.
+    """
+    try:
+        with contextlib.ExitStack() as stack:
+            opened = logs = None
+            if folder:
+                write_whole(folder / "scenario.yaml", scenario_text(plan.resolved()))
+                opened = stack.enter_context(contextlib.closing(OpenFolder(folder, len(plan.members))))
+                logs = folder / "logs"
+            elif options.runtime == "mqtt":
+                logs = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="meshswarm-")))
+            return _Run(plan, options, opened).execute(_launcher(options, logs))
+    except OSError as error:
+        raise machine_failure(error) from error
 
 
 def _launcher(options: Options, logs: Path | None) -> Launcher:
@@ -64,55 +65,29 @@ def _launcher(options: Options, logs: Path | None) -> Launcher:
     return (ExternalLauncher if options.launch == "external" else ProcessLauncher)(address, logs)
 
 
-@contextlib.contextmanager
-def _logging_to(path: Path) -> Iterator[None]:
-    handler = logging.FileHandler(path, encoding="utf-8")
-    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
-    thread = threading.get_ident()
-    handler.addFilter(lambda entry: entry.thread == thread)  # another thread may hold another run
-    logger = logging.getLogger("meshswarm")
-    logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
-        handler.close()
-
-
 class _Run:
-    def __init__(self, plan: Plan, options: Options, folder: Path | None, journal: BinaryIO | None) -> None:
-        self._plan, self._options, self._folder, self._journal = plan, options, folder, journal
+    def __init__(self, plan: Plan, options: Options, folder: OpenFolder | None) -> None:
+        self._plan, self._options, self._folder = plan, options, folder
         self._virtual = options.runtime == "sim"
-        self._monitor = Monitor(plan, journal, options.on_record)
+        self._monitor = Monitor(plan, folder.journal if folder else None, options.on_record)
         self._next_report = 0.0
+        self._error: Exception | None = None
 
-    def execute(self, launcher: Launcher, live_faults: LiveFaults | None) -> Result:
-        plan, options = self._plan, self._options
+    def execute(self, launcher: Launcher) -> Result:
+        plan, options, folder = self._plan, self._options, self._folder
         hosts = self._host_count(launcher)
         self._monitor.take([Record(0.0, "run", kind="start", data=self._header())])
-        self._flush()
+        if folder:
+            folder.flush()
         options.on_progress(Progress("solving"))
         best = self._solve(0.0)
         options.on_progress(Progress("starting"))
         began = time.perf_counter()
-
-        async def go() -> tuple[Lifecycle, Ending]:
-            run = "sim" if self._virtual else secrets.token_hex(4)
-            lifecycle = Lifecycle(
-                plan, run, launcher, self._monitor, options.interrupt.is_set, virtual=self._virtual
-            )
-            try:
-                return lifecycle, await lifecycle.run(hosts, live_faults, self._report_progress)
-            except EnvironmentFailure as failure:
-                return lifecycle, Ending("interrupted", str(failure), failure)
-
         if self._virtual:
             with asyncio.Runner(loop_factory=lambda: VirtualLoop(real_time=options.real_time)) as runner:
-                lifecycle, ending = runner.run(go())
+                lifecycle, ending = runner.run(self._play(launcher, hosts))
         else:
-            from meshswarm.broker.mqtt import run_on_real_time
-
-            lifecycle, ending = run_on_real_time(go())
+            lifecycle, ending = run_on_real_time(self._play(launcher, hosts))
         ended = time.perf_counter()
         started = lifecycle.started_at or ended
         seconds = Seconds(round(started - began, 3), self._monitor.last_progress, round(ended - started, 3))
@@ -132,19 +107,36 @@ class _Run:
             final_solution=final_solution,
             runtime=options.runtime,
             seconds=seconds,
-            folder=self._folder,
+            folder=folder.path if folder else None,
         )
-        self._flush()
-        if self._folder:
-            if lifecycle.timeline.faults != plan.scenario.faults:
-                rerun = plan.scenario.model_copy(update={"faults": lifecycle.timeline.faults})
-                write_whole(
-                    self._folder / "scenario.yaml", scenario_text(replace(plan, scenario=rerun).resolved())
-                )
-            write_whole(self._folder / "result.json", result.to_json() + "\n")
-        if ending.failure:
-            raise ending.failure
+        result.warnings += lifecycle.advice(ended - began)
+        if folder:
+            self._store(folder, lifecycle, result)
+        if error := self._error or ending.failure or spoiled_by(lifecycle.pool.incidents, result):
+            raise error
         return result
+
+    async def _play(self, launcher: Launcher, hosts: int | None) -> tuple[Lifecycle, Ending]:
+        run, interrupted = "sim" if self._virtual else secrets.token_hex(4), self._options.interrupt.is_set
+        lifecycle = Lifecycle(self._plan, run, launcher, self._monitor, interrupted, virtual=self._virtual)
+        live_faults = self._folder.live_faults if self._folder else None
+        try:
+            return lifecycle, await lifecycle.run(hosts, live_faults, self._report_progress)
+        except Exception as error:
+            self._error = machine_failure(error) if isinstance(error, OSError) else error
+            return lifecycle, Ending("interrupted", str(self._error) or repr(error))
+
+    def _store(self, folder: OpenFolder, lifecycle: Lifecycle, result: Result) -> None:
+        plan = self._plan
+        try:
+            folder.flush()
+        except EnvironmentFailure as failure:
+            self._error = self._error or failure
+            result.warnings.append(f"the journal is cut short: {failure}")
+        folder.write("result.json", result.to_json() + "\n")
+        if lifecycle.timeline.faults != plan.scenario.faults:
+            rerun = plan.scenario.model_copy(update={"faults": lifecycle.timeline.faults})
+            folder.write("scenario.yaml", scenario_text(replace(plan, scenario=rerun).resolved()))
 
     def _host_count(self, launcher: Launcher) -> int | None:
         wanted, agents = self._options.hosts, len(self._plan.members)
@@ -186,15 +178,12 @@ class _Run:
             self._monitor.take([Record(t, "best", kind=best.kind, data={"value": float(best.value)})])
         return best
 
-    def _flush(self) -> None:
-        if self._journal:
-            self._journal.flush()
-
     def _report_progress(self) -> None:
         if time.monotonic() >= self._next_report:
             self._next_report = time.monotonic() + 0.04
             monitor = self._monitor
-            self._flush()
+            if self._folder:
+                self._folder.flush()
             failures = tuple(f"{name}: {found.detail}" for name, found in monitor.referee.failures.items())
             self._options.on_progress(
                 Progress("running", monitor.referee.step, monitor.value, monitor.messages.sent, failures)

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from typing import Any, assert_never
 
 import msgspec
@@ -10,43 +11,52 @@ from meshswarm.broker import control
 from meshswarm.broker.channel import SEGMENTS, Channel
 from meshswarm.broker.clock import Clock
 from meshswarm.broker.envelope import Framer, unpack
-from meshswarm.broker.link import Connector
+from meshswarm.broker.link import Connector, Link
+from meshswarm.broker.pulse import Pulse
 from meshswarm.broker.topics import Topics, level
 from meshswarm.core.agent import Agent
 from meshswarm.core.runtime.port import Port
 from meshswarm.core.runtime.services import HostServices
-from meshswarm.errors import MeshswarmError
+from meshswarm.errors import EnvironmentFailure, MeshswarmError
 from meshswarm.registry import find_protocol
 
 _ORDERS = msgspec.msgpack.Decoder(control.Order)
 _CONNECTING_AT_ONCE = 64
 _WELCOME_TIMEOUT = 10.0
-_COORDINATOR_TIMEOUT = 30.0
+_RECONNECT_TIMEOUT = 10.0
+_CONNECT_ATTEMPTS = 10
+_WATCH_INTERVAL = 0.25
 _FAREWELL_TIMEOUT = 5.0
 
 log = logging.getLogger(__name__)
 
 
 class Host:
-    _services: HostServices
+    """A `launched` host is ended by its launcher, so it waits for a silent coordinator for as long as it takes."""
 
-    def __init__(self, connector: Connector, name: str, run: str) -> None:
+    _services: HostServices
+    _link: Link
+
+    def __init__(self, connector: Connector, name: str, run: str, *, launched: bool = False) -> None:
+        self._launched = launched
         self._connector = connector
         self._name = name
         self._run = run
         self._clock = Clock(virtual=connector.virtual)
         self._framer = Framer(run)
-        self._orders: asyncio.Queue[control.Order | None] = asyncio.Queue()
+        self._orders: asyncio.Queue[control.Order] = asyncio.Queue()
         self._programs: dict[str, type[Agent[Any]]] = {}
         self._ports: dict[str, Port] = {}
         self._agents: dict[str, Agent[Any]] = {}
-        self._started = False
+        self._started = self._leaving = False
+        self._work: asyncio.Task[bool] | None = None
+        self._failure: MeshswarmError | None = None
 
     async def serve(self) -> bool:
         """Returns whether the coordinator saw the run through, rather than falling silent."""
         topics = Topics(self._run)
         try:
-            link = await self._connector.connect(
+            link = self._link = await self._connector.connect(
                 f"meshswarm-{self._run}-host-{level(self._name)}", self._receive
             )
         except BaseException:
@@ -55,22 +65,28 @@ class Host:
         self._channel = Channel(
             link, topics.reports(self._name), self._name, self._framer, self._clock, self._queue
         )
-        watchdog = asyncio.create_task(self._watch_coordinator())
+        if not self._clock.virtual:
+            self._clock.pulse = Pulse(link)
+        work = self._work = asyncio.create_task(self._obey(topics.orders(self._name)))
+        watchdog = asyncio.create_task(self._watch())
         try:
-            await link.subscribe([topics.orders(self._name)])
-            self._channel.send(control.Hello())
+            await asyncio.wait([work])
+            stopped = False
             try:
-                stopped = await self._obey()
+                stopped = not work.cancelled() and work.result()
             except MeshswarmError as error:
-                log.error("%s", error)
-                self._channel.send(control.Refuse(str(error)))
-                stopped = False
+                self._failure = error
+            if self._failure:
+                log.error("%s", self._failure)
+                self._channel.send(control.Refuse(str(self._failure)))
             self._halt()
             self._channel.send(control.Bye())
-            while self._channel.backlog and self._channel.silence < _FAREWELL_TIMEOUT and not watchdog.done():
+            self._clock.pulse = None  # a frozen broker must not keep this host from leaving
+            while self._channel.backlog and self._channel.silence < _FAREWELL_TIMEOUT:
                 await asyncio.sleep(0.005)
             return stopped
         finally:
+            work.cancel()
             watchdog.cancel()
             self._halt()
             self._channel.close()
@@ -79,7 +95,9 @@ class Host:
 
     def leave(self) -> None:
         """Stop serving, with the journal whole. The coordinator then starts these agents elsewhere."""
-        self._orders.put_nowait(None)
+        self._leaving = True
+        if self._work:
+            self._work.cancel()
 
     def _receive(self, topic: str, payload: bytes) -> None:
         if (segment := self._framer.open(payload, SEGMENTS)) and segment.host == self._name:
@@ -91,19 +109,34 @@ class Host:
         if order := unpack(data, _ORDERS):
             self._orders.put_nowait(order)
 
-    async def _watch_coordinator(self) -> None:
-        while self._channel.silence < (_COORDINATOR_TIMEOUT if self._programs else _WELCOME_TIMEOUT):
-            await asyncio.sleep(1)
-        log.warning("the coordinator of run %s has fallen silent", self._run)
-        self.leave()
+    async def _watch(self) -> None:
+        """Leave if the coordinator is gone, or if the broker keeps an agent out, which would look like its crash."""
+        connections = self._connector.connections
+        earlier_losses, shut_out = connections.losses, 0.0
+        while not self._clock.virtual:
+            await asyncio.sleep(_WATCH_INTERVAL)
+            if self._programs:
+                self._services.recorder.tally.disconnections = connections.losses - earlier_losses
+            patience = control.COORDINATOR_TIMEOUT if self._programs else _WELCOME_TIMEOUT
+            if self._channel.silence > (math.inf if self._launched else patience):
+                log.warning("the coordinator of run %s has fallen silent", self._run)
+                self.leave()
+                return
+            served = self._link.connected and not self._clock.held
+            shut_out = shut_out + _WATCH_INTERVAL if served and connections.down else 0.0
+            if shut_out > _RECONNECT_TIMEOUT:
+                cause = next(iter(connections.down.values()))
+                self._failure = EnvironmentFailure(f"an agent cannot reconnect: {cause}")
+                self.leave()
+                return
 
-    async def _obey(self) -> bool:
-        while order := await self._orders.get():
-            match order:
+    async def _obey(self, topic: str) -> bool:
+        await self._link.subscribe([topic])
+        self._channel.send(control.Hello())
+        while not self._leaving:
+            match order := await self._orders.get():
                 case control.Setup():
-                    programs = find_protocol(order.protocol).agents
-                    self._services = HostServices(self._run, order, self._clock, self._channel)
-                    self._programs = {program.__name__: program for program in programs}
+                    self._set_up(order)
                 case control.Assign():
                     await self._assign(order.agents)
                 case control.Start():
@@ -127,11 +160,30 @@ class Host:
                     assert_never(order)
         return False
 
+    def _set_up(self, setup: control.Setup) -> None:
+        programs = find_protocol(setup.protocol).agents
+        self._channel.piece = setup.piece
+        self._connector.connections.own_broker = setup.own_broker
+        if setup.cuts:
+            self._clock.pulse = None
+        self._services = HostServices(self._run, setup, self._clock, self._channel)
+        self._programs = {program.__name__: program for program in programs}
+
     async def _assign(self, assignments: tuple[control.Assignment, ...]) -> None:
         ports = [Port(self._services, assignment) for assignment in assignments]
         for start in range(0, len(ports), _CONNECTING_AT_ONCE):
-            group = ports[start : start + _CONNECTING_AT_ONCE]
-            await asyncio.gather(*(self._connect(port) for port in group))
+            group = [
+                asyncio.create_task(self._connect(p)) for p in ports[start : start + _CONNECTING_AT_ONCE]
+            ]
+            try:
+                await asyncio.gather(*group)
+            except BaseException:
+                for task in group:
+                    task.cancel()
+                for port in ports:
+                    if hasattr(port, "link"):
+                        port.close()
+                raise
         for port in ports:
             self._ports[port.id] = port
             if self._started:
@@ -140,13 +192,14 @@ class Host:
 
     async def _connect(self, port: Port) -> None:
         client_id = f"meshswarm-{self._run}-{port.assignment.incarnation}-{level(port.id)}"
+        attempts = _CONNECT_ATTEMPTS if self._started else 1
         while True:
             try:
                 port.link = await self._connector.connect(client_id, port.receive, port.air.hello)
                 break
             except MeshswarmError:
-                # In mid-run the broker may be restarting.
-                if not self._started or self._channel.silence > _COORDINATOR_TIMEOUT:
+                attempts -= self._link.connected  # a broker that is restarting is waited for
+                if not attempts:
                     raise
                 await asyncio.sleep(0.2)
         await port.subscribe()

@@ -15,7 +15,8 @@ import time
 from pathlib import Path
 
 from meshswarm.broker.address import BrokerAddress
-from meshswarm.broker.mqtt import BrokerUnreachable, MqttConnector, run_on_real_time
+from meshswarm.broker.diagnosis import BrokerUnreachable
+from meshswarm.broker.mqtt import MqttConnector, run_on_real_time
 from meshswarm.errors import MeshswarmError
 from meshswarm.host.host import Host
 from meshswarm.registry import load_plugin
@@ -35,7 +36,7 @@ async def _serve(url: str, run: str, name: str, wait: float) -> bool:
     connector, deadline = MqttConnector(BrokerAddress.parse(url)), time.monotonic() + wait
     while True:
         try:
-            return await Host(connector, name, run).serve()
+            return await Host(connector, name, run, launched=True).serve()
         except BrokerUnreachable:
             if time.monotonic() >= deadline:
                 raise

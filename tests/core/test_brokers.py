@@ -51,10 +51,12 @@ def test_mosquitto_sub_sees_every_negotiation_and_each_agent_is_a_client(stock, 
     lines = [line.split() for line in seen.read_text().splitlines() if re.search(r"/(all|to/\S+) ", line)]
     envelopes = [Framer(run_of(topic)).open(bytes.fromhex(data), ENVELOPES) for topic, data in lines]
     assert len({bytes(envelope.body) for envelope in envelopes if envelope.kind == "trial"}) == 30
+    envelopes = [envelope for envelope in envelopes if not envelope.sender.startswith("trial-")]
     assert len(envelopes) == result.messages.sent
     clients = set(re.findall(r" as meshswarm-\w+-(\S+)", log.read_text()))
-    assert clients == {"coordinator", "host-host-1", *(f"0-n{number}" for number in range(1, 7))}
+    assert clients == {"coordinator", "trial", "host-host-1", *(f"0-n{number}" for number in range(1, 7))}
     assert retained.stdout == b""
+    assert any("set_tcp_nodelay" in warning for warning in result.warnings) == stock
 
 
 def test_two_runs_share_a_broker(broker_url):
@@ -130,6 +132,7 @@ def test_a_killed_host_is_replaced_and_its_loss_declared():
     result = assert_passed(mqtt("lost-token", set={**SHORT, **QUICK, "faults": [kill]}, hosts=3))
     assert "declared loss" in journal_check(result)
     assert len(result.allocation) == 6 and result.metrics["elections"] >= 1
+    assert not any("was lost" in warning for warning in result.warnings)
 
 
 def test_a_host_that_dies_unplanned_has_its_agents_restarted(tmp_path):
@@ -142,6 +145,7 @@ def test_a_host_that_dies_unplanned_has_its_agents_restarted(tmp_path):
         submit_fault(tmp_path, {"kind": "heal"})
         result = json.loads(run.stdout.read())
     assert (result["verdict"], len(result["allocation"])) == ("pass", 6)
+    assert any("host-1 was lost (it was killed by SIGKILL)" in warning for warning in result["warnings"])
 
 
 @pytest.mark.parametrize("name", ["netma", "netma-plus"])
@@ -150,6 +154,7 @@ def test_a_restarted_broker_costs_no_record(name, tmp_path):
     restart = {"kind": "restart-broker", "at_step": 4}
     result = assert_passed(mqtt(name, set={**length, **QUICK, "faults": [restart]}, hosts=2, out=tmp_path))
     assert journal_check(result) == "no record is missing"
+    assert not any("connection" in warning for warning in result.warnings)
     assert (tmp_path / "logs" / "broker.log").read_text().count("Server is ready") == 2
 
 
@@ -167,6 +172,7 @@ def test_foreign_payloads_are_counted_and_dropped(broker_url, tmp_path):
         running = pool.submit(pings, hold, run=mqtt, options={"broker": broker_url, "out": tmp_path})
         wait_until(journal_has(tmp_path, '"kind":"pause"'), "the pause")
         recorded = [heard.get() for _ in range(heard.qsize())]
+        recorded = [message for message in recorded if b"trial-" not in message.payload]
         genuine = next(message for message in recorded if message.topic.endswith("/to/b"))
         framer = Framer(run_of(genuine.topic))
         mistyped = framer.open(genuine.payload, ENVELOPES)
@@ -184,4 +190,4 @@ def test_foreign_payloads_are_counted_and_dropped(broker_url, tmp_path):
     stranger.disconnect()
     assert result.metrics["answers"] == {"b": 20, "c": 20}
     assert result.messages.rejected == len(topics) * len(junk) + 1
-    assert result.messages.ignored >= 16 and "not valid" in result.warnings[0]
+    assert result.messages.ignored >= 16 and any("not valid" in warning for warning in result.warnings)

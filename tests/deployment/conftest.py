@@ -49,3 +49,12 @@ def engine():
         pytest.skip("no Docker engine answers")
     with contextlib.closing(client):
         yield client
+
+
+@pytest.fixture
+def meddler(broker_url):
+    from tests.deployment.meddler import Meddler
+
+    with Meddler(broker_url) as proxy:
+        yield proxy
+        proxy.shutdown()

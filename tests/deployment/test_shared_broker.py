@@ -69,6 +69,8 @@ def test_a_refusal_exits_3_and_names_its_cause(guarded_broker, tmp_path, command
         ("mqtt://broker", "mqtt://broker:1883", False),
         ("MQTTS://me:secret@Broker.test/", "mqtts://broker.test:8883", False),
         ("mqtt://[::1]:7", "mqtt://[::1]:7", True),
+        ("ws://broker", "ws://broker:80/mqtt", False),
+        ("wss://me:secret@broker/ws", "wss://broker:443/ws", False),
         ("mqtt://localhost", "mqtt://localhost:1883", True),
     ],
 )
@@ -91,6 +93,8 @@ def test_an_address_is_shown_without_its_credentials(url, shown, loopback):
         "mqtt://me:1234/secret@broker",
         "mqtt://me:1234#secret@broker",
         "mqtt://:secret@broker",
+        "ws://me:1234/secret@broker",
+        "wss://broker/mqtt?token=secret",
     ],
 )
 def test_a_bad_url_is_refused_without_being_quoted(url):

@@ -75,6 +75,28 @@ def test_dask_workers_of_another_release_are_refused(tmp_path, cluster, monkeypa
         here(probe(), tmp_path, workers=None, scheduler=cluster.scheduler_address)
 
 
+def test_dask_worker_that_joins_late_with_a_stale_file_is_refused(tmp_path, cluster):
+    from distributed import Client, Worker
+
+    from meshswarm.experiments.sweep.cluster import on_cluster
+    from meshswarm.experiments.sweep.design import Inputs
+    from meshswarm.experiments.sweep.job import Job, Kept
+
+    (file := tmp_path / "nodes.csv").write_text("id,x,y\na,0,0\nb,6,0\nc,0,6\n")
+    scenario = {"network": {"file": str(file)}, "protocol": {"name": "ntmg"}}
+
+    def jobs():
+        file.write_text("id,x,y\na,0,0\nb,6,0\n")
+        late.append(client.sync(lambda: Worker(cluster.scheduler_address, nthreads=8, **local).start()))
+        yield Job(0, scenario, tmp_path, "solve", Kept())
+
+    late, local = [], {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with Client(cluster, set_as_default=False) as client:
+        with pytest.raises(EnvironmentFailure, match="does not have the same file"):
+            list(on_cluster(jobs(), cluster.scheduler_address, Inputs([file], [])))
+        client.sync(late[0].close)
+
+
 def test_absent_scheduler_is_a_failure_of_the_environment(tmp_path, cluster, monkeypatch):
     monkeypatch.setattr("meshswarm.experiments.sweep.cluster._CONNECT_SECONDS", 0.2)
     with pytest.raises(EnvironmentFailure, match="no Dask scheduler answers"):

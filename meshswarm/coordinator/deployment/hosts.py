@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,6 +14,7 @@ from meshswarm.broker.channel import SEGMENTS, Channel
 from meshswarm.broker.clock import Clock
 from meshswarm.broker.envelope import Framer, unpack
 from meshswarm.broker.link import Connector, Link
+from meshswarm.broker.pulse import Pulse
 from meshswarm.broker.records import Record
 from meshswarm.broker.topics import Topics
 from meshswarm.coordinator.deployment.launchers import Launcher
@@ -23,11 +25,22 @@ _REPORTS = msgspec.msgpack.Decoder(control.Report)
 _RECORDS = msgspec.msgpack.Decoder(list[Record])
 HOST_PATIENCE = 6.0
 """The least silence, in seconds, after which a host is given up."""
+BROKER_PATIENCE = 20.0
 
 _MAX_HOSTS = 20_000
 _FAREWELL_SILENCE = 5.0
+_FAREWELL_TIMEOUT = 60.0
+_HURRIED_FAREWELL_TIMEOUT = 3.0
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Incident:
+    """A fault that nobody asked for, and the time of the run at which it began."""
+
+    t: float
+    what: str
 
 
 @dataclass
@@ -42,6 +55,8 @@ class RemoteHost:
     """Paused on purpose, so its silence is no sign of death."""
     cut_off: list[str] | None = None
     """While a fault keeps it from the broker: the agents that wait for that to end before they restart."""
+    faulted: bool = False
+    """Whether a fault has ever frozen it or cut it off."""
     gone: bool = False
     complete: bool = False
     refusal: str = ""
@@ -64,10 +79,11 @@ class HostPool:
         """Called for each note and role as it arrives, ahead of the merge."""
         self.on_ready: Callable[[], None] = lambda: None
         self.changed = asyncio.Event()
-        self.rejected = 0
+        self.rejected = self.largest_message = 0
+        self.incidents: list[Incident] = []
         self.launcher = launcher
         self.topics, self.framer, self.clock = Topics(run), Framer(run), clock
-        self._run, self._merger = run, merger
+        self._run, self._merger, self._setup = run, merger, setup
         self._call = control.Call(setup.protocol, launcher.open)
         self._launched: list[str] = []
         self._role_times: dict[str, float] = {}
@@ -76,8 +92,17 @@ class HostPool:
     def alive(self) -> list[RemoteHost]:
         return [host for host in self.hosts.values() if not host.gone]
 
+    def amend_setup(self, **changes: Any) -> None:
+        self._setup = self.standing[control.Setup] = msgspec.structs.replace(self._setup, **changes)
+
+    def report_incident(self, what: str, seconds_ago: float) -> None:
+        log.warning("%s", what)
+        self.incidents.append(Incident(max(0.0, self.clock.now() - seconds_ago), what))
+
     async def connect(self, connector: Connector, reconnected: Callable[[], None]) -> None:
         self.link = await connector.connect(f"meshswarm-{self._run}-coordinator", self._receive, reconnected)
+        if not connector.virtual:
+            self.clock.pulse = Pulse(self.link)
         await self.link.subscribe([self.topics.any_report])
 
     async def launch(self) -> str:
@@ -103,7 +128,8 @@ class HostPool:
     def trouble(self, host: RemoteHost, patience: float) -> str | None:
         """Why a host must be given up, if it must."""
         if host.frozen or not self.link.connected:
-            host.channel.silence = 0.0
+            host.channel.silence = host.channel.idle = 0.0
+        host.faulted |= host.frozen or host.cut_off is not None
         if host.channel.silence > patience:
             return f"it has been silent for {patience:g} s"
         if host.refusal or host.complete:
@@ -119,13 +145,20 @@ class HostPool:
             self.record("gap", kind="declared", data={"host": host.name, "reason": reason})
         self._merger.forget(host.name)
 
-    async def dismiss(self) -> None:
+    async def dismiss(self, hurried: Callable[[], bool]) -> None:
+        """Collect the rest of the journal. Once `hurried`, it waits only a moment longer."""
         self.tell_all(control.Stop())
         for host in self.alive:
             host.channel.silence = 0.0
+        deadline = time.monotonic() + _FAREWELL_TIMEOUT
         while waiting := [host for host in self.alive if not host.complete]:
+            if hurried() or (self.clock.pulse and self.clock.pulse.silence > BROKER_PATIENCE):
+                deadline = min(deadline, time.monotonic() + _HURRIED_FAREWELL_TIMEOUT)
+            late = not self.clock.virtual and time.monotonic() > deadline
             for host in waiting:
-                if host.channel.silence > _FAREWELL_SILENCE:
+                if host.channel.silence > _FAREWELL_SILENCE or late:
+                    if not hurried():
+                        self.report_incident(f"the last records of {host.name} never arrived", 0.0)
                     host.gone = True
                     self.record("gap", kind="unfinished", data={"host": host.name})
                     self._merger.forget(host.name)
@@ -164,6 +197,7 @@ class HostPool:
             self.clock,
             lambda data: self._read(host, data),
         )
+        channel.piece = self._setup.piece
         host = self.hosts[name] = RemoteHost(name, channel)
         log.info("%s has joined", name)
         self._merger.promise(name, self.clock.now())
@@ -202,6 +236,8 @@ class HostPool:
         if records is None:
             self.record("gap", kind="unreadable", data={"host": host.name})
             return
+        if not self._setup.own_broker and records:
+            self.largest_message = max(self.largest_message, *(record.size for record in records))
         for record in records:
             # Roles are read here, ahead of the merge, because a fault must hit the holder of this moment.
             if record.type == "role" and record.t >= self._role_times.get(record.kind, 0.0):

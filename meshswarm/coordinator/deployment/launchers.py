@@ -31,6 +31,11 @@ class Launcher(ABC):
     kills: ClassVar[bool] = False
     """Whether `kill` is real, so that it takes all of a host's agents."""
 
+    broker_off = False
+    """Whether a fault has the broker down."""
+    broker_stops = 0
+    _owns_broker = False
+
     @abstractmethod
     async def start(self, run: str) -> Connector:
         """Bring the broker up, if it is this launcher's."""
@@ -59,7 +64,21 @@ class Launcher(ABC):
         return False
 
     async def switch_broker(self, on: bool) -> bool:
-        return False
+        if not self._owns_broker:
+            return False
+        if on:
+            await self._start_broker()
+            self.broker_off = False
+        else:
+            self.broker_off, self.broker_stops = True, self.broker_stops + 1
+            await self._stop_broker()
+        return True
+
+    async def _start_broker(self) -> None:
+        raise NotImplementedError
+
+    async def _stop_broker(self) -> None:
+        raise NotImplementedError
 
 
 class SimLauncher(Launcher):
@@ -91,22 +110,22 @@ class BrokerLauncher(Launcher):
     def __init__(self, address: BrokerAddress | None, logs: Path) -> None:
         self._given = address
         self._logs = logs
-        self._embedded = None if address else EmbeddedBroker(logs / "broker.log")
+        self._owns_broker = address is None
+        self._embedded = EmbeddedBroker(logs / "broker.log")
 
     async def start(self, run: str) -> Connector:
         self._run = run
-        address = await self._embedded.start() if self._embedded else self._given
-        assert address is not None
-        self._address = address
-        return MqttConnector(address)
-
-    async def switch_broker(self, on: bool) -> bool:
-        if self._embedded:
-            await (self._embedded.start() if on else self._embedded.stop())
-        return self._embedded is not None
+        self._address = self._given or await self._embedded.start()
+        return MqttConnector(self._address, own_broker=self._owns_broker)
 
     async def close(self) -> None:
-        await self.switch_broker(False)
+        await self._embedded.stop()
+
+    async def _start_broker(self) -> None:
+        await self._embedded.start()
+
+    async def _stop_broker(self) -> None:
+        await self._embedded.stop()
 
 
 class ExternalLauncher(BrokerLauncher):
@@ -142,8 +161,11 @@ class ProcessLauncher(BrokerLauncher):
             return None
         if status < 0:
             return f"it was killed by {signal.Signals(-status).name}"
-        said = (self._logs / f"{host}.log").read_text(errors="replace").strip().rpartition("\n")[2]
-        return f"it exited with status {status}: {said}"
+        try:
+            said = (self._logs / f"{host}.log").read_text(errors="replace").strip().rpartition("\n")[2]
+        except OSError:
+            return f"it exited with status {status}"
+        return f"it exited with status {status}: {said.partition(' ERROR ')[2] or said}"
 
     async def kill(self, host: str) -> bool:
         self._processes[host].kill()

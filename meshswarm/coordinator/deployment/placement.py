@@ -245,14 +245,14 @@ class Placement:
                 self._pool.give_up(host, reason)
 
     async def _until(self, done: Callable[[], bool]) -> None:
-        pool, loop = self._pool, asyncio.get_running_loop()
-        deadline = loop.time() + _LAUNCH_PATIENCE + len(self._assignments)
+        pool = self._pool
+        deadline = pool.clock.patient() + _LAUNCH_PATIENCE + len(self._assignments)
         while not done():
             pool.check_launches()
             self._drop_failed_spares()
             for host in pool.alive:
                 if reason := pool.trouble(host, _LAUNCH_PATIENCE):
                     raise EnvironmentFailure(f"{host.name} failed before the run began: {reason}")
-            if loop.time() > deadline:
+            if pool.clock.patient() > deadline:
                 raise EnvironmentFailure("the hosts did not get ready; see the logs in the run folder")
             await pool.next_change(0.1)

@@ -1,15 +1,18 @@
 """How a fault reaches a live run: as a file in its `live/` folder, which the coordinator reads and answers.
 
 That works for both runtimes, and whoever may write to the run folder may inject, with no port or key.
+The coordinator holds a lock on `live/lock`, which the system lets go even if the coordinator is killed.
 """
 
+import contextlib
 import json
 import secrets
 import shutil
+import sys
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from meshswarm.errors import EnvironmentFailure, InputError
 from meshswarm.files import write_whole
@@ -19,7 +22,27 @@ _ANSWER_TIMEOUT = 10.0
 
 
 def is_live(folder: Path) -> bool:
-    return (folder / "live").is_dir()
+    return (folder / "live").is_dir() and is_locked(folder) is not False
+
+
+def is_locked(folder: Path) -> bool | None:
+    """`None` where that cannot be told: there is no lock, or the file system has no locks."""
+    try:
+        with (folder / "live" / "lock").open("rb") as lock:
+            _lock(lock, shared=True)
+    except BlockingIOError:
+        return True
+    except OSError:
+        return None
+    return False
+
+
+def _lock(file: BinaryIO, *, shared: bool) -> None:
+    if sys.platform == "win32":
+        raise OSError("there are no such locks")
+    import fcntl
+
+    fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
 
 
 def submit_fault(folder: Path, fault: Mapping[str, Any]) -> str:
@@ -27,6 +50,8 @@ def submit_fault(folder: Path, fault: Mapping[str, Any]) -> str:
     request = folder / "live" / f"{time.time_ns()}-{secrets.token_hex(4)}.fault"
     answer = request.with_suffix(".answer")
     try:
+        if not is_live(folder):
+            raise FileNotFoundError
         write_whole(request, json.dumps(fault))
     except OSError as error:
         cause = (
@@ -39,7 +64,7 @@ def submit_fault(folder: Path, fault: Mapping[str, Any]) -> str:
             raise InputError("this run has just ended", file=str(folder))
         if time.monotonic() > deadline:
             request.unlink(missing_ok=True)
-            raise EnvironmentFailure(f"the coordinator of {folder} does not answer; it may have been killed")
+            raise EnvironmentFailure(f"the coordinator of {folder} does not answer; it may be stopped")
         time.sleep(0.02)
     reply = json.loads(answer.read_text(encoding="utf-8"))
     answer.unlink(missing_ok=True)
@@ -50,15 +75,19 @@ def submit_fault(folder: Path, fault: Mapping[str, Any]) -> str:
 
 class LiveFaults:
     def __init__(self, folder: Path) -> None:
-        self._folder = folder / "live"
-        self._folder.mkdir()
+        self.folder = folder / "live"
+        self.folder.mkdir()
+        self._lock = (draft := self.folder / ".lock").open("wb")
+        with contextlib.suppress(OSError):
+            _lock(self._lock, shared=False)
+            draft.rename(self.folder / "lock")  # nobody may see it unlocked
         self._next_look = 0.0
 
     def serve(self, act: Callable[[Any], str]) -> None:
         if time.monotonic() < self._next_look:
             return
         self._next_look = time.monotonic() + 0.04
-        for request in sorted(self._folder.glob("*.fault")):
+        for request in sorted(self.folder.glob("*.fault")):
             reply: dict[str, object]
             try:
                 with request.open("rb") as stream:
@@ -68,7 +97,9 @@ class LiveFaults:
             except (OSError, ValueError, RecursionError) as error:
                 reply = {"error": f"the request cannot be read: {error}", "hint": "", "key": ()}
             request.unlink(missing_ok=True)
-            write_whole(request.with_suffix(".answer"), json.dumps(reply))
+            with contextlib.suppress(OSError):  # the asker then gives up; the run need not
+                write_whole(request.with_suffix(".answer"), json.dumps(reply))
 
     def close(self) -> None:
-        shutil.rmtree(self._folder, ignore_errors=True)
+        self._lock.close()
+        shutil.rmtree(self.folder, ignore_errors=True)

@@ -4,16 +4,20 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from meshswarm.broker.records import Record
-from meshswarm.coordinator.deployment.hosts import HostPool
+from meshswarm.coordinator.deployment.hosts import HostPool, Incident
 from meshswarm.coordinator.results.monitor import Monitor
-from meshswarm.coordinator.results.result import RESULT_FORMAT, Best, Ending, Result, Seconds
+from meshswarm.coordinator.results.result import RESULT_FORMAT, Best, Check, Ending, Messages, Result, Seconds
 from meshswarm.coordinator.results.verdict import general_checks, overall
 from meshswarm.coordinator.scenario.plan import Plan
 from meshswarm.core.protocol import Solution
+from meshswarm.errors import EnvironmentFailure
 
 _VERSION = version("meshswarm")
 _TALLIED = ("delivered", "ignored", "rejected", "overflowed")
+_INCIDENTS_TOLD = 10
 
 
 def assemble_result(
@@ -32,6 +36,7 @@ def assemble_result(
     referee, end = monitor.referee, monitor.referee.now
     outcome, checks = monitor.conclude(ending.status, end)
     checks += general_checks(monitor, ending)
+    checks = [_excused(check, pool.incidents) for check in checks]
     best, gap = _compare(monitor, final_solution())
     messages, warnings = monitor.messages, [*plan.warnings, *outcome.warnings]
     tallies = [host.tally for host in pool.hosts.values()]
@@ -41,6 +46,9 @@ def assemble_result(
     seconds.behind = max((tally.behind for tally in tallies), default=0.0)
     if ending.status == "finished":
         warnings += fault_warnings
+    warnings += [f"unplanned, at {each.t:.1f} s: {each.what}" for each in pool.incidents[:_INCIDENTS_TOLD]]
+    if len(pool.incidents) > _INCIDENTS_TOLD:
+        warnings.append(f"unplanned: {len(pool.incidents) - _INCIDENTS_TOLD:,} more such losses")
     if messages.overflowed:
         warnings.append(f"{messages.overflowed:,} messages were dropped because a queue was full")
     if messages.rejected:
@@ -80,6 +88,58 @@ def assemble_result(
         folder=str(folder) if folder else None,
         extra=outcome.extra,
     )
+
+
+def bare_result(plan: Plan, runtime: str, reason: str, folder: Path | None) -> Result:
+    """For a run that could not be brought to an end, whose journal is all that there is of it."""
+    protocol = plan.protocol
+    return Result(
+        format=RESULT_FORMAT,
+        scenario=plan.name,
+        protocol=protocol.name,
+        runtime=runtime,
+        seed=plan.scenario.seed,
+        version=_VERSION,
+        status="interrupted",
+        verdict="unknown",
+        objective=protocol.objective,
+        unit=protocol.unit,
+        value=None,
+        best=None,
+        gap=None,
+        allocation={},
+        metrics={},
+        checks=[Check("progress", "unknown", reason)],
+        messages=Messages(),
+        seconds=Seconds(),
+        agents=len(plan.members),
+        steps=0,
+        derived=plan.derived,
+        warnings=[*plan.warnings],
+        setting=plan.setting,
+        folder=str(folder) if folder else None,
+    )
+
+
+def spoiled_by(incidents: list[Incident], result: Result) -> EnvironmentFailure | None:
+    """The failure to report if trouble that nobody asked for has left a run without a verdict."""
+    if not incidents or result.verdict != "unknown" or result.status == "interrupted":
+        return None
+    doubt = next(check for check in result.checks if check.verdict == "unknown")
+    return EnvironmentFailure(
+        f"{incidents[0].what}, which no fault had asked for, so the run has no verdict\n"
+        f"  Run it again. In doubt is {doubt.name}: {doubt.detail}"
+    )
+
+
+def _excused(check: Check, incidents: list[Incident]) -> Check:
+    """A protocol has not promised to withstand an unplanned loss, so what fails after one is not held against it."""
+    if check.verdict != "fail" or not incidents:
+        return check
+    stall = check.name == "progress"  # its time is that of the last progress
+    if not stall and check.t is not None and check.t < min(incident.t for incident in incidents):
+        return check
+    return replace(check, verdict="unknown", detail=f"after an unplanned loss, {check.detail}")
 
 
 def _last_failure(monitor: Monitor, ending: Ending) -> float | None:

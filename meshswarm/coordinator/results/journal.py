@@ -1,8 +1,10 @@
 """`journal.jsonl`: one record a line, in causal order."""
 
+import contextlib
+import io
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import msgspec
 
@@ -27,6 +29,43 @@ def _encode_alone(record: Record) -> bytes:
         return _encoder.encode(record) + b"\n"
     except TypeError:
         return _encoder.encode(msgspec.structs.replace(record, data={"text": repr(record.data)})) + b"\n"
+
+
+class JournalWriter(io.BytesIO):
+    """A failed write is kept in `failure`, not raised, so that the run can end in good order with whole lines."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self.failure: OSError | None = None
+        self._path, self._file = path, path.open("wb", buffering=0)
+        self._whole = 0
+
+    def write(self, lines: Any) -> int:
+        written = super().write(lines)
+        if self.tell() > io.DEFAULT_BUFFER_SIZE:
+            self.flush()
+        return written
+
+    def flush(self) -> None:
+        lines = memoryview(self.getvalue())
+        self.seek(self.truncate(0))
+        try:
+            while lines and not self.failure:
+                lines = lines[self._file.write(lines) :]
+            self._whole = self._file.tell()
+        except OSError as error:
+            self.failure, error.filename = error, str(self._path)
+            with contextlib.suppress(OSError):
+                self._file.truncate(self._whole)
+
+    def fileno(self) -> int:
+        return self._file.fileno()
+
+    def close(self) -> None:
+        if not self.closed:
+            self.flush()
+            self._file.close()
+        super().close()
 
 
 class JournalReader:

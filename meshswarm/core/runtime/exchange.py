@@ -27,6 +27,8 @@ _LEAST_ATTEMPTS = 48
 """Unanswered copies of a request before its peer is given up. With 20, bursts of loss would pass for crashes."""
 _LAST_CALLS = 3
 _SHORTEST_WAIT_TO_INSIST = 8
+_LONGEST_BACK_OFF = 4
+"""Round trips between two copies of a request."""
 _Answer = tuple[str, bytes]
 _BUSY: _Answer = (kind_of(Busy), pack(Busy()))
 
@@ -139,20 +141,34 @@ class Exchange:
         kind, body = kind_of(type(request)), pack(request)
         # Counting repeats, not seconds, keeps a pause of this agent from looking like its peers' silence.
         tries = (self._timing.timeout if timeout is None else timeout) / retry
-        insist = _SHORTEST_WAIT_TO_INSIST <= tries < _LEAST_ATTEMPTS
-        extra_copies = math.ceil((_LEAST_ATTEMPTS - tries) / _LAST_CALLS) if insist else 0
+        clock = port.services.clock
+        sent_at, back_off, skipped = clock.steady(), 1, 0
 
         def repeat() -> None:
-            ask.silent = {peer: count + 1 for peer, count in ask.silent.items() if count + 1 < tries}
-            wait.whom = ask.silent
-            ask.review()
-            if not ask.done.done():
-                floor = next(iter(self._asks))
-                port.send(list(ask.silent), kind, body, number, floor, after, repeat=True)
-                doubted = [peer for peer, count in ask.silent.items() if count + _LAST_CALLS >= tries]
-                for _ in range(extra_copies if doubted else 0):
+            """On a slow broker copies are left out while the last may be on its way, and the last calls wait."""
+            nonlocal sent_at, back_off, skipped
+            round_trips = (clock.steady() - sent_at) / trip if (trip := clock.round_trip) else math.inf
+            last_call = trip and any(count + 1 + _LAST_CALLS >= tries for count in ask.silent.values())
+            if not (last_call and round_trips < 1):
+                ask.silent = {peer: count + 1 for peer, count in ask.silent.items() if count + 1 < tries}
+                wait.whom = ask.silent
+                ask.review()
+                if ask.done.done():
+                    return
+                if round_trips < back_off and not last_call:
+                    skipped += 1
+                else:
+                    sent_at, back_off = clock.steady(), min(2 * back_off, _LONGEST_BACK_OFF)
+                    send_again()
+            ask.timer = port.scheduler.call_later(retry, repeat)
+
+        def send_again() -> None:
+            floor = next(iter(self._asks))
+            port.send(list(ask.silent), kind, body, number, floor, after, repeat=True)
+            doubted = [peer for peer, count in ask.silent.items() if count + _LAST_CALLS >= tries]
+            if doubted and tries >= _SHORTEST_WAIT_TO_INSIST:
+                for _ in range(math.ceil((_LEAST_ATTEMPTS - max(0, tries - skipped)) / _LAST_CALLS)):
                     port.send(doubted, kind, body, number, floor, after, repeat=True)
-                ask.timer = port.scheduler.call_later(retry, repeat)
 
         wait = Wait(ask.done, f"an answer to its {kind}", ask.silent)
         try:

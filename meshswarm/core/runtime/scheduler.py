@@ -13,6 +13,8 @@ from meshswarm.core.runtime.recorder import Recorder
 MAX_QUEUED = 10_000
 """The most messages that wait for one agent while it is paused, delayed or busy."""
 
+_LEAST_WAIT_WHILE_HELD = 0.05
+
 T = TypeVar("T")
 
 
@@ -42,8 +44,10 @@ class Timer:
         self._handle.cancel()
 
     def _due(self) -> None:
-        if (remaining := self._deadline - self._scheduler.clock.patient()) > 0.001:
-            self._handle = self._scheduler.loop.call_later(remaining, self._due)
+        clock = self._scheduler.clock
+        if (remaining := self._deadline - clock.patient()) > 0.001:
+            wait = max(remaining, _LEAST_WAIT_WHILE_HELD) if clock.held else remaining
+            self._handle = self._scheduler.loop.call_later(wait, self._due)
         else:
             self._scheduler.dispatch(self._fire)
 

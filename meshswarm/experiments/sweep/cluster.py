@@ -1,17 +1,17 @@
 """Does a sweep's runs on a Dask cluster. Importing this needs the `dask` extra."""
 
-import contextlib
 import tempfile
+import threading
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from distributed import Client, KilledWorker, WorkerPlugin, as_completed
+from distributed import Client, KilledWorker, as_completed, get_worker
 from distributed.comm.addressing import get_address_host_port
 
-from meshswarm.errors import EnvironmentFailure, InputError
+from meshswarm.errors import EnvironmentFailure, InputError, MeshswarmError
 from meshswarm.experiments.sweep.design import Inputs
 from meshswarm.experiments.sweep.job import Facts, Job, death_facts, perform
 from meshswarm.experiments.sweep.pool import Outcomes
@@ -22,51 +22,60 @@ _CONNECT_SECONDS = 10
 _UNDER_WAY = 2000
 """Enough to keep a large cluster busy, without holding every scenario in the scheduler."""
 
+_loading = threading.Lock()
+_provisioned: set[str] = set()
+"""On a worker: the sweeps whose plug-ins it has loaded."""
 
-class _Provision(WorkerPlugin):
-    """Gives each worker the plug-ins, also one that joins later, and checks that it would give the same rows."""
+
+class _Provision:
+    """What a worker needs to give the same rows. It goes with every run, since workers may join at any time."""
 
     def __init__(self, inputs: Inputs) -> None:
-        self.name = f"meshswarm-{uuid4().hex}"
+        self._sweep = uuid4().hex
         self._version = VERSION
         self._digests = {str(path): digest(path) for path in inputs.data}
         self._plugins = [(path.name, path.read_bytes()) for path in inputs.plugins]
 
-    def setup(self, worker: Any) -> None:
+    def perform(self, job: Job) -> Facts:
+        worker = get_worker()
+        try:
+            self._check()
+            self._load_plugins(worker.local_directory)
+        except MeshswarmError as error:
+            raise EnvironmentFailure(
+                f"the worker {worker.address} cannot take part: {error}. The scheduler and every worker need "
+                f"meshswarm {self._version}, and the workers the network files."
+            ) from None
+        return perform(job)
+
+    def _check(self) -> None:
         if self._version != VERSION:
             raise EnvironmentFailure(f"it has meshswarm {VERSION}, and this is {self._version}")
         for name, expected in self._digests.items():
             if not Path(name).is_file() or digest(Path(name)) != expected:
                 raise EnvironmentFailure(f"it does not have the same file at {name}")
-        for name, source in self._plugins:
-            (path := Path(tempfile.mkdtemp(dir=worker.local_directory)) / name).write_bytes(source)
-            load_plugin(path)
+
+    def _load_plugins(self, folder: str) -> None:
+        with _loading:
+            if self._sweep not in _provisioned:
+                for name, source in self._plugins:
+                    (path := Path(tempfile.mkdtemp(dir=folder)) / name).write_bytes(source)
+                    load_plugin(path)
+                _provisioned.add(self._sweep)
 
 
 def on_cluster(jobs: Iterator[Job], address: str, inputs: Inputs) -> Outcomes:
     with _connect(address) as client:
         provision = _Provision(inputs)
-        try:
-            try:
-                client.register_plugin(provision)
-            except Exception as error:
-                raise EnvironmentFailure(
-                    f"a Dask worker cannot take part: {error}\n"
-                    f"  The scheduler and every worker need meshswarm {VERSION}, and the workers the network files."
-                ) from error
-            suspects: list[Job] = []
-            for job, facts in _completed(client, jobs, _UNDER_WAY):
-                if facts is None:
-                    suspects.append(job)
-                else:
-                    yield job.run, facts
-            # Dask also blames the runs that shared a worker with a fatal one, so each gets a try alone.
-            for job, facts in _completed(client, iter(suspects), 1):
-                yield job.run, facts or death_facts()
-        finally:
-            with contextlib.suppress(Exception):
-                if client.status == "running":
-                    client.unregister_worker_plugin(provision.name)
+        suspects: list[Job] = []
+        for job, facts in _completed(client, provision, jobs, _UNDER_WAY):
+            if facts is None:
+                suspects.append(job)
+            else:
+                yield job.run, facts
+        # Dask also blames the runs that shared a worker with a fatal one, so each gets a try alone.
+        for job, facts in _completed(client, provision, iter(suspects), 1):
+            yield job.run, facts or death_facts()
 
 
 def _connect(address: str) -> Any:
@@ -81,14 +90,16 @@ def _connect(address: str) -> Any:
         raise EnvironmentFailure(f"no Dask scheduler answers at {address}: {error}") from None
 
 
-def _completed(client: Any, jobs: Iterator[Job], at_once: int) -> Iterator[tuple[Job, Facts | None]]:
+def _completed(
+    client: Any, provision: _Provision, jobs: Iterator[Job], at_once: int
+) -> Iterator[tuple[Job, Facts | None]]:
     """`None` stands for a run that killed its workers."""
     under_way: dict[str, Job] = {}
     tasks: Any = as_completed(loop=client.loop)  # type: ignore[no-untyped-call]
 
     def submit(count: int) -> None:
         for job in islice(jobs, count):
-            task = client.submit(perform, job, key=f"meshswarm-{uuid4().hex}")
+            task = client.submit(provision.perform, job, key=f"meshswarm-{uuid4().hex}")
             under_way[task.key] = job
             tasks.add(task)
 

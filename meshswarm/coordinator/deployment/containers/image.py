@@ -10,6 +10,7 @@ from hashlib import sha256
 from importlib import metadata
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 from meshswarm.coordinator.deployment.containers.engine import archive, connect, explained
 from meshswarm.errors import EnvironmentFailure
@@ -19,8 +20,8 @@ _PACKAGE = Path(__file__).parents[3]
 # Importing as root compiles just the modules that hosts use, in a fraction of the time that pip would take.
 _RECIPE = b"""\
 FROM python:3.11-slim
-COPY requirements.txt /tmp/
-RUN pip install --no-cache-dir --no-compile --requirement /tmp/requirements.txt
+COPY requirements.txt constraints.txt /tmp/
+RUN pip install --no-cache-dir --no-compile --requirement /tmp/requirements.txt --constraint /tmp/constraints.txt
 ENV PYTHONPATH=/opt/meshswarm PYTHONUNBUFFERED=1
 COPY site /opt/meshswarm
 RUN python -c "import uvloop, meshswarm.host.process, meshswarm.registry as r; \\
@@ -48,15 +49,28 @@ def build_context() -> bytes:
     about = f"Metadata-Version: 2.1\nName: meshswarm\nVersion: {version}\n"
     files[f"site/meshswarm-{version}.dist-info/METADATA"] = about.encode()
     files["requirements.txt"] = "".join(f"{line}\n" for line in _requirements()).encode()
+    files["constraints.txt"] = _constraints()
     return archive({**files, "Dockerfile": _RECIPE})
+
+
+def _checkout() -> dict[str, Any] | None:
+    """The `project` table, if the package lies in its checkout."""
+    if (file := _PACKAGE.parent / "pyproject.toml").is_file():
+        project: dict[str, Any] = tomllib.loads(file.read_text(encoding="utf-8")).get("project", {})
+        if project.get("name") == "meshswarm":
+            return project
+    return None
+
+
+def _constraints() -> bytes:
+    file = _PACKAGE.parent / "constraints.txt"
+    return file.read_bytes() if _checkout() and file.is_file() else b""
 
 
 def _requirements() -> list[str]:
     """A checkout's own list comes first, since the metadata of an editable install goes stale."""
-    if (file := _PACKAGE.parent / "pyproject.toml").is_file():
-        project = tomllib.loads(file.read_text(encoding="utf-8")).get("project", {})
-        if project.get("name") == "meshswarm":
-            return list(project["dependencies"])
+    if project := _checkout():
+        return list(project["dependencies"])
     return [line for line in metadata.requires("meshswarm") or () if "extra ==" not in line]
 
 

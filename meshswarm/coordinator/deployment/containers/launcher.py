@@ -50,6 +50,7 @@ class DockerLauncher(Launcher):
 
     def __init__(self, address: BrokerAddress | None, logs: Path) -> None:
         self._given = address
+        self._owns_broker = address is None
         self._logs = logs
         self._hosts: dict[str, _Container] = {}
         self._broker: str | None = None
@@ -79,7 +80,9 @@ class DockerLauncher(Launcher):
         self._files, self._environment, self._plugins = _luggage(self._inside)
         await self.switch_broker(True)
         self._watcher = asyncio.create_task(self._watch())
-        return MqttConnector(self._given or BrokerAddress("127.0.0.1", self._broker_port or 0))
+        return MqttConnector(
+            self._given or BrokerAddress("127.0.0.1", self._broker_port or 0), own_broker=self._owns_broker
+        )
 
     async def launch(self, host: str) -> None:
         address = self._next_address()
@@ -118,16 +121,6 @@ class DockerLauncher(Launcher):
         await self._act(
             f"disconnect {host}", host, engine.unplug if cut else partial(engine.plug_in, address=address)
         )
-        return True
-
-    async def switch_broker(self, on: bool) -> bool:
-        if self._given:
-            return False
-        if on and not self._broker:
-            await self._start_broker()
-        elif not on and (broker := self._broker):
-            await self._call("stop the broker", self._retire, "broker", broker)
-            self._broker = None
         return True
 
     async def close(self) -> None:
@@ -183,8 +176,15 @@ class DockerLauncher(Launcher):
             raise EnvironmentFailure(f"{said}. See logs/image.log, or name a ready image in MESHSWARM_IMAGE.")
         return name
 
+    async def _stop_broker(self) -> None:
+        if broker := self._broker:
+            await self._call("stop the broker", self._retire, "broker", broker)
+            self._broker = None
+
     async def _start_broker(self) -> None:
         """It is the embedded broker's program, which every image with the package has."""
+        if self._broker:
+            return
         engine = self._engine
         settings = {
             "server_name": "meshswarm",
@@ -262,9 +262,9 @@ def _luggage(broker: BrokerAddress) -> tuple[dict[str, bytes], dict[str, str], l
     for variable, value in broker.environment.items():
         environment[f"{variable}_FILE"] = path = f"{_FILES}/{variable}"
         files[path] = value.encode()
-    if broker.tls and broker.ca_file:
-        environment["MESHSWARM_CA_FILE"] = path = f"{_FILES}/ca.pem"
-        files[path] = Path(broker.ca_file).read_bytes()
+    for variable, file in broker.tls_files.items():
+        environment[variable] = path = f"{_FILES}/{variable}.pem"
+        files[path] = Path(file).read_bytes()
     plugins = {
         f"{_FILES}/plugins/{n}/{file.name}": file.read_bytes() for n, file in enumerate(plugin_files())
     }
