@@ -73,6 +73,8 @@ class Protocol(ABC, Generic[S]):
     maximise: ClassVar[bool] = True
     needs_positions: ClassVar[bool] = True
     """False if links alone will do, so that nodes without coordinates take part."""
+    uses_radio: ClassVar[bool] = True
+    """False if the scenario's `radio` plays no part, so that the summary leaves it out."""
     default_radio: ClassVar[Preset | None] = None
     """The preset for a scenario that names none and whose positions are not in degrees."""
     default_medium: ClassVar[MediumKind] = "backbone"

@@ -44,7 +44,7 @@ def write_survey(survey: Survey, path: Path, properties: Properties | None = Non
 def _table(features: Features) -> list[list[object]]:
     """A point has a column for each axis, and a line one of WKT, which a GIS reads as its geometry."""
     order = -1 if features.unit == "degrees" else 1
-    axes = features.axes[::order] if features.nodes else ()
+    axes = features.axes[::order] if features.nodes else ("x", "y")  # readers count on these columns
     points = (
         dict(zip(axes, one.places[0][::order], strict=True)) if one.places else {} for one in features.nodes
     )

@@ -70,6 +70,8 @@ class BuiltNetwork:
     """What was left out or assumed. They quote the file, so they are users' text."""
     participation: str = ""
     """How many of a file's nodes take part, and why the rest do not."""
+    offline: int = 0
+    """How many of its nodes the file marks as offline."""
 
 
 @collector_paused()
@@ -89,7 +91,8 @@ def build_network(
     warnings = (*part.warnings, *remarks(part))
     if network.geographic and (share := stretch(network.points)) > _NOTABLE_STRETCH:
         warnings += (f"the network is so wide that a flat map lengthens distances by up to {share:.1%}",)
-    return BuiltNetwork(network, warnings, "" if spec.generate else participation(part))
+    offline = sum(site.offline for site in part.sites)
+    return BuiltNetwork(network, warnings, "" if spec.generate else participation(part), offline)
 
 
 def inline(network: Network) -> NetworkSpec:

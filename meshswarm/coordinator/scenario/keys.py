@@ -62,7 +62,7 @@ class Scenario(Schema):
     seed: int = Field(0, ge=0, lt=2**63)
     """It fixes generated networks and every random choice."""
     network: NetworkSpec
-    """One of `nodes`, `file` and `generate`."""
+    """One of `nodes`, `file`, `scans` and `generate`."""
     radio: RadioSpec = Field(default_factory=RadioSpec)
     protocol: ProtocolChoice
     """Such as {name: netma}."""

@@ -137,15 +137,23 @@ def _prepare(document: Document, name: str) -> Plan:
         movement = Movement(mobility, network, scenario.seed, duration)
         network = placed(network, movement.positions(0)) if mobility.paths else network
     world = _world(scenario, protocol_type, network, document.folder, duration)
-    protocol = protocol_type(settings, world)
+    try:
+        protocol = protocol_type(settings, world)
+    except InputError as error:
+        if not built.offline or scenario.network.offline or error.key != ("network",):
+            raise
+        document.set("network.offline", "exclude", "network.offline")
+        plan = _prepare(document, name)
+        why = f"left out the nodes that the file marks as offline (`network.offline`), since with them {error.cause}"
+        return replace(plan, warnings=(why, *plan.warnings))
     members = protocol.members()
     _check_members(protocol, members)
     check_faults(protocol, members, scenario.faults)
     given = _dump(settings)
     derived = {key: value for key, value in _dump(protocol.settings).items() if given.get(key) != value}
-    doubts = setting_warnings(scenario, world, needs_positions=protocol.needs_positions)
+    doubts = setting_warnings(scenario, protocol)
     warnings = (*document.warnings, *built.warnings, *doubts)
-    setting = describe_setting(scenario, world, built.participation)
+    setting = describe_setting(scenario, protocol, built.participation)
     return Plan(scenario.name or name, scenario, protocol, members, derived, warnings, setting, movement)
 
 

@@ -1,16 +1,18 @@
 """What a run's figures rest on, in words: the radio model, the medium and the nodes, and what is doubtful there."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from meshswarm.coordinator.scenario.keys import Scenario
-from meshswarm.core.world import World
+from meshswarm.core.protocol import Protocol
 from meshswarm.network.reach import connecting_range, islands, listed_adjacency
 
 
-def describe_setting(scenario: Scenario, world: World, participation: str) -> dict[str, str]:
+def describe_setting(scenario: Scenario, protocol: Protocol[Any], participation: str) -> dict[str, str]:
+    world = protocol.world
     radio, medium = world.radio, world.medium
     rows = {"nodes": participation} if participation else {}
-    if world.network.located:
+    if world.network.located and protocol.uses_radio:
         rows["radio"] = (
             f"{radio.preset}: path-loss exponent {radio.exponent:g}, noise {radio.noise_mw:.3g} mW"
         )
@@ -22,12 +24,18 @@ def describe_setting(scenario: Scenario, world: World, participation: str) -> di
     return rows
 
 
-def setting_warnings(scenario: Scenario, world: World, *, needs_positions: bool) -> Iterator[str]:
-    network = world.network
+def setting_warnings(scenario: Scenario, protocol: Protocol[Any]) -> Iterator[str]:
+    world, network = protocol.world, protocol.network
     by_default = scenario.radio.preset is None and not scenario.radio.model_fields_set
-    if needs_positions and not network.located:
+    if protocol.needs_positions and not network.located:
         yield "this network has no coordinates, so whatever the protocol takes from distances is made up"
-    elif needs_positions and scenario.network.file and by_default and not world.radio.wifi:
+    elif (
+        protocol.uses_radio
+        and network.located
+        and scenario.network.file
+        and by_default
+        and not world.radio.wifi
+    ):
         yield (
             "the radio `paper` is the papers' abstract model, not Wi-Fi. For a real site in metres, set "
             "`radio.preset` to indoor-2.4ghz or outdoor-2.4ghz"

@@ -1,0 +1,27 @@
+"""The summary says what a run's figures rest on."""
+
+import json
+
+from meshswarm.coordinator.scenario.plan import load_plan
+from tests.support import assert_passed, sim
+
+
+def test_a_site_in_metres_is_told_that_the_default_radio_is_not_wifi(tmp_path):
+    (site := tmp_path / "site.csv").write_text("id,x,y\na,0,0\nb,30,0\n")
+    plan = load_plan("ntmg", network=site)
+    assert plan.setting["radio"].startswith("paper") and any("not Wi-Fi" in text for text in plan.warnings)
+    chosen = load_plan("ntmg", network=site, overrides={"radio.preset": "indoor-2.4ghz"})
+    assert not any("not Wi-Fi" in text for text in chosen.warnings)
+
+
+def test_offline_nodes_that_would_make_a_network_unusable_are_left_out_with_a_warning(tmp_path):
+    nodes = [
+        {"node_id": name, "is_online": name != "dead", "is_gateway": name == "gw"}
+        | {"location": {"latitude": 50 + place / 2000, "longitude": 10}}
+        for place, name in enumerate(["gw", "b", "c", "dead"])
+    ]
+    links = [{"source": "gw", "target": "b", "type": "wifi"}, {"source": "b", "target": "c", "type": "wifi"}]
+    (file := tmp_path / "mesh.json").write_text(json.dumps({"nodes": nodes, "links": links}))
+    result = assert_passed(sim("backhaul", network=file, set={"protocol.slots": 16}))
+    assert result.derived["base"] == "gw" and "`network.offline`" in result.warnings[0]
+    assert result.setting["nodes"].startswith("3 of the file's 4 nodes")
