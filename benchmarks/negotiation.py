@@ -1,6 +1,6 @@
-"""netma-plus against netma, on the same layouts and with no more negotiations: python -m benchmarks.negotiation
+"""netma-plus and backoff against netma with a token, on the same layouts: python -m benchmarks.negotiation
 
-With a network file as its argument it runs both on that file instead, with their default settings.
+With a network file as its argument it runs netma and netma-plus on that file instead, with their default settings.
 """
 
 import sys
@@ -9,9 +9,12 @@ from statistics import mean
 import meshswarm
 
 
-def runs(name: str, nodes: int, steps: int, layouts: int) -> list[meshswarm.Result]:
+def runs(name: str, nodes: int, steps: int, layouts: int, **settings: str) -> list[meshswarm.Result]:
     network = {"generate": {"kind": "uniform", "nodes": nodes, "width": 10, "height": 10}}
-    scenario = {"network": network, "protocol": {"name": name, "steps": steps, "client_distance": 2.5}}
+    scenario = {
+        "network": network,
+        "protocol": {"name": name, "steps": steps, "client_distance": 2.5, **settings},
+    }
     results = [
         meshswarm.run(scenario, runtime="sim", seed=seed, keep=False, best=nodes == 5)
         for seed in range(layouts)
@@ -41,7 +44,12 @@ def main() -> None:
         for name in ("netma", "netma-plus"):
             on_file(name, sys.argv[1])
         return
-    runs("netma", 5, 200, 100)
+    token, backoff = runs("netma", 5, 200, 100), runs("netma", 5, 200, 100, access="backoff")
+    share = mean(result.value for result in backoff) / mean(result.value for result in token)
+    collided = mean(result.metrics["collisions"] / result.metrics["negotiations"] for result in backoff)
+    print(
+        f"with backoff, netma reaches {share:.1%} of the token's mean, and {collided:.1%} of trials collide"
+    )
     runs("netma", 5, 2000, 100)
     runs("netma-plus", 5, 2000, 100)
     plain, plus = (

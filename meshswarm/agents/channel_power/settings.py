@@ -65,7 +65,7 @@ class NetmaPlusSettings(CellSettings):
     temperature: float = Field(3, ge=1e-9, le=1e9)
     final_temperature: float = Field(0.3, ge=1e-9, le=1e9)
     cutoff: float = Field(0.02, ge=0, le=1)
-    """A cell ignores its faintest interferers, up to this share of its own signal with all at full power."""
+    """A cell ignores its faintest interferers, up to this share of its own signal, at equal powers."""
     max_neighbours: int = Field(64, ge=1, le=1000)
     """A cell also ignores all but this many of its loudest interferers."""
 

@@ -1,7 +1,8 @@
 format: 1
 description: Value and cost against message loss, with and without recovery
 notes: |
-  Without recovery a protocol runs as published, with no retries or time-outs, and stalls at a lost message. A stalled run counts with the throughput that it had reached, and with the messages and time up to its last progress.
+  NETMA with backoff takes turns as its paper does. It repeats nothing and counts whoever answers, so it always finishes, and loss costs it throughput.
+  The other two pass a token, which is meshswarm's own. With recovery, loss costs them only messages and time; without, they stall at a lost message. A stalled run counts with the throughput that it had reached, and with the messages and time up to its last progress.
 scenario:
   network:
     generate: {kind: uniform, nodes: 6, width: 12}
@@ -13,7 +14,8 @@ expect_failures: true
 grid:
   protocol:
     cases:
-      NETMA: {protocol: {name: netma, steps: 200}}
+      NETMA with backoff: {protocol: {name: netma, steps: 200, access: backoff}}
+      NETMA with a token: {protocol: {name: netma, steps: 200}}
       NTMGP: {protocol: {name: ntmgp}}
   retries:
     label: recovery
