@@ -192,7 +192,7 @@ def test_valid_frame_that_is_not_the_schedulers_fails_scheduler(monkeypatch, off
     ("wanted", "built", "cause"),
     [
         ("itcp", "mst", "fewer hops"),
-        ("itcp", "bfs", "no node of its layer needs so many"),
+        ("itcp", "bfs", "shared out more evenly"),
         ("bfs", "itcp", "its first neighbour"),
         ("mst", "bfs", "would do"),
     ],
@@ -216,9 +216,8 @@ def test_survey_passed_on_again_fails_flood_and_ends_the_run(monkeypatch):
         return Report(await self.explore(survey, sender))
 
     monkeypatch.setattr(Node, "on_survey", on_survey)
-    triangle = [{"id": name, "x": x, "y": 0} for x, name in enumerate("abc")]
-    result = sim({"network": {"nodes": triangle}, "protocol": {"name": "backhaul", "range": 2}})
-    assert result.status == "stalled" and result.messages.sent < 1000
+    result = sim("backhaul")
+    assert result.status == "stalled" and result.messages.sent < 20_000
     assert "passed on the survey of epoch 0.1" in failed_checks(result)["flood"]
 
 

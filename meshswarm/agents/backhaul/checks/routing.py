@@ -63,6 +63,12 @@ def _layer_objections(
                 "the link from {0} to {1} has more interferers than its layer's bound",
                 [child, parents[child]],
             )
-    ((busiest, most),) = Counter(parents[child] for child in options).most_common(1)
-    if Matching([most - 1] * len(layout.dofs)).add(allowed.values()):
-        yield f"{{0}} has {most} children, and no node of its layer needs so many", [busiest]
+    # The children are balanced if, whatever the limit on each parent, no other choice fits more within it.
+    children = Counter(parents[child] for child in options)
+    for limit in range(1, max(children.values())):
+        matching = Matching([limit] * len(layout.dofs))
+        fitting = sum(matching.add([choices]) for choices in allowed.values())
+        if fitting > sum(min(count, limit) for count in children.values()):
+            crowded = [parent for parent, count in children.most_common() if count > limit]
+            yield "the children in the layer below {0} could be shared out more evenly", crowded
+            return

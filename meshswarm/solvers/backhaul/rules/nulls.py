@@ -144,7 +144,7 @@ class SlotPacking:
 
 
 def members(mask: int) -> Iterator[int]:
-    while mask:
+    while mask > 0:
         lowest = mask & -mask
         yield lowest.bit_length() - 1
         mask ^= lowest
