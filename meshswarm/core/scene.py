@@ -14,6 +14,8 @@ class Glyph(Struct, omit_defaults=True):
     """The radius of a circle round it, in the network's units."""
     label: str = ""
     at: str = ""
+    trouble: str = ""
+    """A word for what it lacks, such as `starved` or `unreachable`. The map marks it, and names it first."""
 
 
 class Line(Struct, omit_defaults=True):
