@@ -64,7 +64,7 @@ def test_a_broker_that_freezes_for_several_time_outs_changes_nothing_and_is_name
 
 def test_a_broker_that_freezes_for_good_ends_the_run_even_while_a_fault_is_pending(monkeypatch, tmp_path):
     monkeypatch.setattr(f"{WATCHDOG}.BROKER_PATIENCE", 1.5)
-    monkeypatch.setattr("meshswarm.coordinator.deployment.hosts._HURRIED_FAREWELL_TIMEOUT", 0.1)
+    monkeypatch.setattr("meshswarm.coordinator.deployment.hosts.BROKER_PATIENCE", 1.5)
     pending = {"faults": [{"kind": "crash", "agents": ["n1"], "at": "1h"}]}
     with pytest.raises(EnvironmentFailure, match=r"the broker at \S+ has been silent"):
         disturbed(lambda: embedded_broker().suspend(), pending, tmp_path)
@@ -150,6 +150,11 @@ def test_a_slow_broker_is_named_and_not_taken_for_loss(meddler):
     assert result.metrics["answers"] == {"b": 8, "c": 8}
     assert result.messages.repeated < result.messages.sent / 2
     assert any("slows the run: a round trip" in warning for warning in result.warnings)
+
+
+def test_a_peer_that_is_at_work_is_asked_less_and_less_often():
+    result = assert_passed(pings(ids="ab", rounds=1, work=0.6, timing={"retry": "10ms"}, run=mqtt))
+    assert result.metrics["answers"] == {"b": 1} and result.messages.repeated < 30  # of 120 at every tick
 
 
 @pytest.mark.parametrize("round_trip", [0, 0.15, 5])

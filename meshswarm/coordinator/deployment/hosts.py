@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -152,7 +153,9 @@ class HostPool:
             host.channel.silence = 0.0
         deadline = time.monotonic() + _FAREWELL_TIMEOUT
         while waiting := [host for host in self.alive if not host.complete]:
-            if hurried() or (self.clock.pulse and self.clock.pulse.silence > BROKER_PATIENCE):
+            if self.clock.pulse and self.clock.pulse.silence > BROKER_PATIENCE:
+                deadline = -math.inf
+            elif hurried():
                 deadline = min(deadline, time.monotonic() + _HURRIED_FAREWELL_TIMEOUT)
             late = not self.clock.virtual and time.monotonic() > deadline
             for host in waiting:

@@ -65,7 +65,8 @@ class Watchdog:
                 f"{self._broker} slows the run: it holds small packets back (Nagle's algorithm). "
                 "In Mosquitto, set `set_tcp_nodelay true`."
             )
-        if len(pings) >= _LEAST_PINGS and (usual := statistics.median(pings)) > _SLOW_ROUND_TRIP:
+        # The lower quartile, because a busy machine delays many pings with no fault of the broker's.
+        if len(pings) >= _LEAST_PINGS and (usual := statistics.quantiles(pings)[0]) > _SLOW_ROUND_TRIP:
             advice.append(f"{self._broker} slows the run: a round trip to it takes {usual * 1000:,.0f} ms")
         elif waited > max(NOTABLE_SILENCE, _SLOW_SHARE * seconds):
             advice.append(f"{self._broker} slows the run: it was late for {waited:.0f} s of {seconds:.0f} s")

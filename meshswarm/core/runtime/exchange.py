@@ -1,7 +1,6 @@
 """Requests and answers between agents: repeats, time-outs, and each message handled at most once."""
 
 import asyncio
-import math
 from collections.abc import Callable, Coroutine, Sequence
 from types import CoroutineType
 from typing import Any
@@ -17,18 +16,13 @@ from meshswarm.core.messages import (
     kind_of,
     type_argument,
 )
+from meshswarm.core.runtime.pacing import Pacing
 from meshswarm.core.runtime.port import Port
 from meshswarm.core.runtime.scheduler import Timer, Wait
 
 _WINDOW = 2048
 _WINDOW_MASK = (1 << _WINDOW) - 1
 _KEPT_ANSWERS = 1024
-_LEAST_ATTEMPTS = 48
-"""Unanswered copies of a request before its peer is given up. With 20, bursts of loss would pass for crashes."""
-_LAST_CALLS = 3
-_SHORTEST_WAIT_TO_INSIST = 8
-_LONGEST_BACK_OFF = 4
-"""Round trips between two copies of a request."""
 _Answer = tuple[str, bytes]
 _BUSY: _Answer = (kind_of(Busy), pack(Busy()))
 
@@ -65,9 +59,10 @@ class _Peer:
 
 
 class _Ask:
-    """An open request. `silent` holds, for each peer not yet heard, the repeats since its last sign of life."""
+    """An open request. `silent` holds, for each peer not yet heard, the ticks since its last sign of life."""
 
-    __slots__ = ("answers", "decoder", "done", "enough", "kind", "silent", "timer")
+    __slots__ = ("answers", "decoder", "done", "enough", "kind", "pacing", "silent", "timer")
+    pacing: Pacing
 
     def __init__(self, peers: Sequence[str], answer: Any, enough: int, done: "asyncio.Future[None]") -> None:
         self.silent = dict.fromkeys(peers, 0)
@@ -139,36 +134,20 @@ class Exchange:
         ask = _Ask(present, answer_type, enough or len(present), port.scheduler.loop.create_future())
         self._asks[number] = ask
         kind, body = kind_of(type(request)), pack(request)
-        # Counting repeats, not seconds, keeps a pause of this agent from looking like its peers' silence.
-        tries = (self._timing.timeout if timeout is None else timeout) / retry
-        clock = port.services.clock
-        sent_at, back_off, skipped = clock.steady(), 1, 0
+        # Counting ticks, not seconds, keeps a pause of this agent from looking like its peers' silence.
+        ticks = (self._timing.timeout if timeout is None else timeout) / retry
+        pacing = ask.pacing = Pacing(port.services, ticks)
 
-        def repeat() -> None:
-            """On a slow broker copies are left out while the last may be on its way, and the last calls wait."""
-            nonlocal sent_at, back_off, skipped
-            round_trips = (clock.steady() - sent_at) / trip if (trip := clock.round_trip) else math.inf
-            last_call = trip and any(count + 1 + _LAST_CALLS >= tries for count in ask.silent.values())
-            if not (last_call and round_trips < 1):
-                ask.silent = {peer: count + 1 for peer, count in ask.silent.items() if count + 1 < tries}
+        def tick() -> None:
+            if not pacing.holds(ask.silent):
+                ask.silent = {peer: count + 1 for peer, count in ask.silent.items() if count + 1 < ticks}
                 wait.whom = ask.silent
                 ask.review()
                 if ask.done.done():
                     return
-                if round_trips < back_off and not last_call:
-                    skipped += 1
-                else:
-                    sent_at, back_off = clock.steady(), min(2 * back_off, _LONGEST_BACK_OFF)
-                    send_again()
-            ask.timer = port.scheduler.call_later(retry, repeat)
-
-        def send_again() -> None:
-            floor = next(iter(self._asks))
-            port.send(list(ask.silent), kind, body, number, floor, after, repeat=True)
-            doubted = [peer for peer, count in ask.silent.items() if count + _LAST_CALLS >= tries]
-            if doubted and tries >= _SHORTEST_WAIT_TO_INSIST:
-                for _ in range(math.ceil((_LEAST_ATTEMPTS - max(0, tries - skipped)) / _LAST_CALLS)):
-                    port.send(doubted, kind, body, number, floor, after, repeat=True)
+                for receivers in pacing.copies(ask.silent):
+                    port.send(receivers, kind, body, number, next(iter(self._asks)), after, repeat=True)
+            ask.timer = port.scheduler.call_later(retry, tick)
 
         wait = Wait(ask.done, f"an answer to its {kind}", ask.silent)
         try:
@@ -182,7 +161,7 @@ class Exchange:
                 nearby=nearby,
             )
             if self._recovery:
-                ask.timer = port.scheduler.call_later(retry, repeat)
+                ask.timer = port.scheduler.call_later(retry, tick)
             await port.scheduler.wait(wait)
         finally:
             del self._asks[number]
@@ -242,6 +221,7 @@ class Exchange:
             self._tally.ignored += 1
         elif envelope.kind == _BUSY[0]:
             ask.silent[envelope.sender] = -1
+            ask.pacing.busy += (envelope.sender,)
         elif envelope.kind != ask.kind or (answer := unpack(envelope.body, ask.decoder)) is None:
             self._tally.rejected += 1
         else:
