@@ -5,6 +5,7 @@ was fitted on. `--record tests/cases/wifi-ns3.json` renews the figures that the 
 """
 
 import argparse
+from itertools import count, islice
 from pathlib import Path
 from random import Random
 
@@ -15,8 +16,8 @@ from benchmarks.ns3.plans import by_least_congestion, by_the_agents, write_recor
 
 TRIALS = {
     "g": "802.11g, with the positions of access points and clients",
-    "n": "802.11n, with the same",
     "scans": "802.11g with 6 dB of shadowing, and only scans to go on",
+    "n": "802.11n, with the positions of access points and clients",
 }
 SHADOWING_DB = 6
 
@@ -51,12 +52,12 @@ def report(trial: str, layouts: dict[str, Layout], runs: list[Run]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", nargs="+", choices=TRIALS, default=list(TRIALS))
-    parser.add_argument(
-        "--seeds", nargs="+", type=int, default=[1, 2], help="one layout of each kind for each"
-    )
+    parser.add_argument("--layouts", type=int, default=12, help="how many; their kinds take turns")
+    parser.add_argument("--seed", type=int, default=3, help="of the first layout of each kind")
     parser.add_argument("--record", type=Path, help="a file for every layout, plan and throughput")
     options = parser.parse_args()
-    layouts = {f"{kind} {seed}": generated(kind, seed) for kind in KINDS for seed in options.seeds}
+    drawn = islice(((kind, seed) for seed in count(options.seed) for kind in KINDS), options.layouts)
+    layouts = {f"{kind} {seed}": generated(kind, seed) for kind, seed in drawn}
     everything: list[Run] = []
     for trial in options.trials:
         print(f"{TRIALS[trial]}. Geometric mean and total, in Mbit/s:")
@@ -67,10 +68,10 @@ def main() -> None:
                 f"{run['method']} {fairness(run['mbps']):.1f}, {sum(run['mbps']):.0f}" for run in played
             )
             print(f"  {name}, {len(layout.aps)} APs: {'; '.join(figures)}", flush=True)
+            if options.record:
+                write_record(options.record, layouts, everything + runs)
         report(trial, layouts, runs)
         everything += runs
-        if options.record:
-            write_record(options.record, layouts, everything)
 
 
 if __name__ == "__main__":

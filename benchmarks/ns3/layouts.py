@@ -21,13 +21,13 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "lab": Kind(3.0, 70, (10, 10)),
     "office": Kind(3.0, 160, (3, 10)),
     "hall": Kind(3.0, 800, (10, 10)),
     "warehouse": Kind(3.0, 1200, (3, 10)),
-    "campus": Kind(3.0, 2800, (10, 10)),
     "square": Kind(3.5, 1400, (9, 30)),
     "streets": Kind(3.5, 2400, (30, 30)),
+    "campus": Kind(3.0, 2800, (10, 10)),
+    "lab": Kind(3.0, 70, (10, 10)),
 }
 
 

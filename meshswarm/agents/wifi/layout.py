@@ -39,6 +39,12 @@ class _Reach:
 class WifiProblem(Protocol[WifiSettings]):
     def resolve(self, settings: WifiSettings) -> WifiSettings:
         self._check_network()
+        for number, name in enumerate(settings.fixed):
+            self.network.require(name, ("protocol", "fixed", number))
+        for node in self.ours:
+            if node.channel is None and (node.fixed or node.id in settings.fixed):
+                hint = "Give the channel that it must keep."
+                raise InputError(f"{node.id!r} is fixed, but has no channel", hint=hint, key=("network",))
         for name, client in settings.clients.items():
             node = self.network.nodes[self.network.require(name, key := ("protocol", "clients", name))]
             if node.foreign:
@@ -74,10 +80,6 @@ class WifiProblem(Protocol[WifiSettings]):
             cause = f"{len(self.ours):,} access points are past wifi's limit of {MAX_ACCESS_POINTS:,}"
             raise refuse(cause, "Choose a part with `network.count`.")
         for node in self.network.nodes:
-            if node.fixed and node.channel is None:
-                raise refuse(
-                    f"{node.id!r} is fixed, but has no channel", "Give the channel that it must keep."
-                )
             if not defaults.LEAST_POWER_MW <= _power_of(node) <= defaults.MOST_POWER_MW:
                 cause = f"{node.id!r} sends at {node.power_mw:g} mW, which no access point does"
                 raise refuse(cause, "Check the unit: 20 dBm is 100 mW.")
@@ -132,6 +134,9 @@ class WifiProblem(Protocol[WifiSettings]):
         measured = isinstance(self.settings.clients.get(node.id), float)
         return self.settings.fade_margin_db * (1 if self._is_mapped(node) or measured else 2)
 
+    def is_fixed(self, node: Node) -> bool:
+        return bool(node.fixed) or node.id in self.settings.fixed
+
     def knows_client(self, node: Node) -> bool:
         return node.id in self.settings.clients or self._client_position(node) is not None
 
@@ -139,7 +144,7 @@ class WifiProblem(Protocol[WifiSettings]):
         channels, powers = self.settings.channels or [], self.powers_of(node)
         if node.channel:
             band = [channel for channel in channels if phy.band_of(channel) == phy.band_of(node.channel)]
-            channels = [node.channel] if node.fixed or not band else band
+            channels = [node.channel] if self.is_fixed(node) or not band else band
         gain, margin = self._own_gain(node), self.margin_of(node)
         covering = [mw for mw in powers if phy.to_db(mw * gain / phy.SENSITIVITY_MW) >= margin]
         return tuple(product(channels, covering or powers[-1:]))

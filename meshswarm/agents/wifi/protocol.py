@@ -81,7 +81,7 @@ class Wifi(WifiProblem):
             channels=tuple(settings.channels or ()),
             powers=tuple(self.powers_of(node)),
             present=cell.present,
-            fixed=bool(node.fixed),
+            fixed=self.is_fixed(node),
             foreign_load=settings.foreign_load,
             change_cost=settings.change_cost,
             max_neighbours=settings.max_neighbours,

@@ -10,7 +10,7 @@ from meshswarm.schema import Id, Schema
 CHANNELS_2_4_GHZ = (1, 6, 11)
 CHANNELS_5_GHZ = (36, 40, 44, 48)
 """Those that need no radar detection."""
-POWERS_MW = (10.0, 20.0, 40.0, 100.0)
+POWERS_MW = (5.0, 10.0, 20.0, 40.0, 100.0)
 LEAST_POWER_MW, MOST_POWER_MW = 0.01, 10_000.0
 
 _CHANNELS = frozenset((*range(1, 15), *range(32, 145, 4), *range(149, 178, 4)))
@@ -23,9 +23,11 @@ class WifiSettings(Schema):
     channels: list[int] | None = Field(None, min_length=1, max_length=64)
     """The numbers of the 20 MHz channels to choose from: by default 1, 6 and 11, and 36 to 48 at 5 GHz."""
     powers_mw: list[Power] | None = Field(None, min_length=1, max_length=32)
-    """The transmit powers to choose from: by default 10, 20, 40 and 100."""
+    """The transmit powers to choose from: by default 5, 10, 20, 40 and 100."""
     keep_power: bool | None = None
     """Whether an access point may keep a present power that is not in the list: by default, if no list is given."""
+    fixed: list[Id] = Field(default_factory=list)
+    """Access points whose channel may not change, besides those that the network marks so."""
     clients: dict[Id, tuple[Coordinate, Coordinate] | Level] = Field(default_factory=dict)
     """For each access point, its weakest client: its position, or the level in dBm at which it is heard."""
     client_distance: float | None = Field(None, gt=0, le=1e9)

@@ -26,9 +26,8 @@ def scene_of(airspace: Airspace) -> Scene:
     }
     for name, mbps in airspace.throughputs().items():
         channel, power = airspace.plan[name]
-        starved = ", starved" if mbps < phy.STARVED_MBPS else ""
-        label = f"{power:.3g} mW, {mbps:.1f} Mbit/s{starved}"
-        glyphs[name] = Glyph(f"channel {channel}{starved}", power / top, label=label)
+        label, trouble = f"{power:.3g} mW, {mbps:.1f} Mbit/s", "starved" if mbps < phy.STARVED_MBPS else ""
+        glyphs[name] = Glyph(f"channel {channel}", power / top, label=label, trouble=trouble)
     caption = (
         f"Size: transmit power, up to {top:.3g} mW. Starved: predicted under {phy.STARVED_MBPS:g} Mbit/s"
     )
@@ -101,7 +100,9 @@ def _doubts(problem: WifiProblem, airspace: Airspace, gain_over_present: float) 
             if phy.to_db(cell.options[-1][1] * cell.own_gain / phy.SENSITIVITY_MW) < settings.fade_margin_db
         ],
         "`protocol.channels` has none in their band, so these keep their channel:": [
-            node.id for node in nodes if not node.fixed and plan[node.id][0] not in (settings.channels or ())
+            node.id
+            for node in nodes
+            if not problem.is_fixed(node) and plan[node.id][0] not in (settings.channels or ())
         ],
         "these foreign networks have no channel, and are left out:": [
             node.id for node in problem.network.nodes if node.foreign and node.id not in site.foreign
