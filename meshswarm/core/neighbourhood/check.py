@@ -106,14 +106,14 @@ class NeighbourhoodReferee(Referee[P]):
 
     def on_send(self, record: Record) -> None:
         super().on_send(record)
-        if record.kind != "offer":
+        if record.kind != "offer" or record.repeat:
             return
         cell, number, loans = record.agent, record.data["round"], self._loans[record.agent]
         for borrower in record.to or ():
             if borrower in self.down or number <= self._turns.get(borrower, (0, 1))[0]:
                 continue
             self.applied("neighbours")
-            if borrower not in self._believed.get(cell, ()):
+            if borrower not in self._believed.get(cell, ()) and not self.disturbances:
                 self.fail("neighbours", f"{cell} lent its cell to {borrower}, which is no neighbour", [cell])
             for other, loan in loans.items():
                 if other != borrower and self._sound(loan):

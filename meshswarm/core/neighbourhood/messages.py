@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from meshswarm.core.messages import Data, Message, Request
+from meshswarm.core.messages import Ack, Data, Message, Request
 
 UNDECIDED = 0
 """The next round of an agent that has yet to learn how far its neighbours have come."""
@@ -21,14 +21,14 @@ class Introduction(Data, frozen=True):
 class Status(Data, frozen=True, array_like=True):
     """The round of the sender's next turn, and the last round that it knows must be played.
 
-    `version` is that of its introduction, and `losses` grows whenever anybody finds that a message was lost.
+    `version` is that of its introduction, and `lossy` says that somebody has found a message to be lost.
     """
 
     serial: int
     version: int
     next_round: int
     last_round: int
-    losses: int
+    lossy: bool
 
 
 class Hello(Message, frozen=True):
@@ -38,14 +38,14 @@ class Hello(Message, frozen=True):
     introduction: Introduction
 
 
-class Offer(Message, frozen=True):
+class Offer(Request[Ack], frozen=True):
     """The sender's cell holds still for the receiver's turn of this round, and this is how it stands."""
 
     round: int
     summary: Any
 
 
-class Settled(Message, frozen=True):
+class Settled(Request[Ack], frozen=True):
     """The sender has had its turn, or has learnt of a further round. It also acknowledges the offers."""
 
     status: Status

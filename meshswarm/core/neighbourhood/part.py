@@ -5,10 +5,12 @@ comes first by round and then by name. An agent decides when it holds its own ce
 neighbours. So two that affect one cell never decide together, nobody waits in a circle, and timing changes no
 decision. A cell whose surroundings change owes its borrowers a later round; play ends when none is owed.
 
-No message is acknowledged, because each is answered by the next. Whoever waits long asks what it has missed.
+Messages need no acknowledgement, because each is answered by the next, and whoever waits long asks what it has
+missed. That is a slow repair, so once a loss is known, messages are repeated until they are acknowledged.
 """
 
-from collections.abc import Awaitable, Callable, Iterable
+import asyncio
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from typing import Any, Generic, TypeVar
 from zlib import crc32
 
@@ -16,7 +18,7 @@ import msgspec
 
 from meshswarm.broker.envelope import LIFE
 from meshswarm.core.agent import Agent
-from meshswarm.core.messages import handler
+from meshswarm.core.messages import Ack, handler
 from meshswarm.core.neighbourhood.messages import (
     NEVER,
     UNDECIDED,
@@ -36,8 +38,6 @@ Place = tuple[int, int, str]
 """A turn's place in the order: its round, and a hash of the name, which spares long chains, before the name."""
 
 _NOWHERE: Place = (UNDECIDED, 0, "")
-_QUICK_CALLS = 32
-"""After a loss, this many calls follow each other at `timing.retry`. Then the waits between them double."""
 
 
 class Neighbourhood(Generic[S]):
@@ -74,7 +74,9 @@ class Neighbourhood(Generic[S]):
         self._summaries: dict[str, S] = {}
         self._awaited: dict[str, None] = {}
         self._begun = self._ready = self._finished = self._watching = False
-        self._losses = self._quick_calls = self._advances = 0
+        self._lossy = False
+        self._advances = 0
+        self._repeating: dict[type, asyncio.Task[Any]] = {}
         agent.listen(self)
 
     @property
@@ -167,7 +169,7 @@ class Neighbourhood(Generic[S]):
         if borrower != self._agent.id:
             self._agent.port.scheduler.review()  # a waking must reach the journal before what follows from it
             self._offer = Offer(number, self._summarise(borrower, number))
-            self._agent.send(borrower, self._offer)
+            self._tell((borrower,), self._offer)
 
     def _extend(self, last: int) -> None:
         if last > self._last:
@@ -208,7 +210,7 @@ class Neighbourhood(Generic[S]):
     # Telling and hearing.
 
     def _status(self) -> Status:
-        return Status(self._serial, self._introduction.version, self._next, self._last, self._losses)
+        return Status(self._serial, self._introduction.version, self._next, self._last, self._lossy)
 
     def _hello(self) -> Hello:
         return Hello(self._status(), self._introduction)
@@ -221,13 +223,21 @@ class Neighbourhood(Generic[S]):
         self._serial += 1
         if (me := self._agent.id) in self._places:
             self._places[me] = _place(self._next, me)
-        self._agent.send(self.neighbours, Settled(self._status()), nearby=True)
+        self._tell(self.neighbours, Settled(self._status()))
+
+    def _tell(self, peers: Sequence[str], message: Offer | Settled) -> None:
+        agent, nearby = self._agent, isinstance(message, Settled)
+        if not self._lossy:
+            agent.send(peers, message, nearby=nearby)
+            return
+        if outdated := self._repeating.get(type(message)):
+            outdated.cancel()
+        self._repeating[type(message)] = agent.spawn(agent.ask(peers, message, nearby=nearby))
 
     def _hear(self, peer: str, status: Status, introduction: Introduction | None = None) -> bool:
         """Whether it was news."""
         peers = self._peers
-        if status.losses > self._losses:
-            self._losses, self._quick_calls = status.losses, _QUICK_CALLS
+        self._lossy |= status.lossy
         if news := peers.is_news(peer, status):
             peers.statuses[peer] = status
             self._extend(status.last_round)
@@ -261,25 +271,19 @@ class Neighbourhood(Generic[S]):
         return news
 
     async def _watch(self) -> None:
-        """Long waits are usual, so calls are rare until a message is known to have been lost."""
-        agent, timing = self._agent, self._agent.timing
-        patience = timing.timeout / 4
+        """Long waits are usual in a large swarm, so calls grow rarer while none brings news."""
+        agent, timeout = self._agent, self._agent.timing.timeout
+        patience = timeout / 4
         while not self._finished:
             advances = self._advances
-            await agent.sleep(timing.retry if self._quick_calls else patience)
+            await agent.sleep(timeout / 2 if self._lossy else patience)
             if advances != self._advances or not self._awaited:
                 continue
-            if self._quick_calls:
-                self._quick_calls -= 1
-            else:
-                patience = min(2 * patience, 2 * timing.timeout)
-            answers = await agent.ask(list(self._awaited), Convene(self._hello()), timeout=2 * timing.retry)
-            for peer, standing in answers.items():
+            patience = min(2 * patience, 2 * timeout)
+            for peer, standing in (await agent.ask(list(self._awaited), Convene(self._hello()))).items():
                 missed = self._hear(peer, standing.hello.status, standing.hello.introduction)
                 if (standing.offer and self._take_offer(peer, standing.offer)) or missed:
-                    self._losses, self._quick_calls = self._losses + 1, _QUICK_CALLS
-            if not answers:
-                self._quick_calls = max(self._quick_calls, 1)
+                    self._lossy = True
         self._watching = False
 
     @handler
@@ -287,12 +291,14 @@ class Neighbourhood(Generic[S]):
         self._hear(sender, hello.status, hello.introduction)
 
     @handler
-    def on_settled(self, sender: str, settled: Settled) -> None:
+    def on_settled(self, sender: str, settled: Settled) -> Ack:
         self._hear(sender, settled.status)
+        return Ack()
 
     @handler
-    def on_offer(self, sender: str, offer: Offer) -> None:
+    def on_offer(self, sender: str, offer: Offer) -> Ack:
         self._take_offer(sender, offer)
+        return Ack()
 
     @handler
     def on_convene(self, sender: str, call: Convene) -> Standing:
