@@ -178,6 +178,7 @@ class Monitor:
                 self._lines.append(Record(t, "value", data={"value": self.value, "step": referee.step}))
             for name, failure in list(referee.failures.items())[self._failures_told :]:
                 self._failures_told += 1
+                self._next_scene = 0  # the viewer opens a failure on the picture of its moment
                 named = {"agents": failure.agents} if failure.agents else {}
                 self._lines.append(Record(t, "check", kind=name, data={"detail": failure.detail} | named))
             count = self._count + len(self._lines)
