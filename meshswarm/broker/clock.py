@@ -10,6 +10,8 @@ from meshswarm.broker.virtual_time import VirtualLoop
 _TICK = 0.02
 _LONGEST_STRIDE = 0.04
 _LEAST_STOP = 3.0
+_STOPPED_SHARE = 0.02
+"""A process that is only busy gets more of a core than this, even on a crowded machine."""
 _LONGEST_TRANSIT = 2.0
 _TRANSITS_PER_ROUND_TRIP = 3
 """There and back, and one to spare."""
@@ -99,7 +101,7 @@ class Clock:
             self.waited += min(gap, _LONGEST_STRIDE)
         else:
             self._transit *= _DECAY_PER_TICK
-        if gap > _LEAST_STOP and computed - self._computed < gap / 10:
+        if gap > _LEAST_STOP and computed - self._computed < _STOPPED_SHARE * gap:
             self.on_stop(gap)
         self._ticked, self._computed = now, computed
         self.held = self.pulse is not None and self.pulse.advance(gap)

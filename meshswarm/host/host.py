@@ -112,7 +112,7 @@ class Host:
     async def _watch(self) -> None:
         """Leave if the coordinator is gone, or if the broker keeps an agent out, which would look like its crash."""
         connections = self._connector.connections
-        earlier_losses, shut_out = connections.losses, 0.0
+        earlier_losses, shut_out, down = connections.losses, 0.0, 0
         while not self._clock.virtual:
             await asyncio.sleep(_WATCH_INTERVAL)
             if self._programs:
@@ -122,8 +122,8 @@ class Host:
                 log.warning("the coordinator of run %s has fallen silent", self._run)
                 self.leave()
                 return
-            served = self._link.connected and not self._clock.held
-            shut_out = shut_out + _WATCH_INTERVAL if served and connections.down else 0.0
+            stuck = 0 < down <= len(connections.down) and self._link.connected and not self._clock.held
+            shut_out, down = shut_out + _WATCH_INTERVAL if stuck else 0.0, len(connections.down)
             if shut_out > _RECONNECT_TIMEOUT:
                 cause = next(iter(connections.down.values()))
                 self._failure = EnvironmentFailure(f"an agent cannot reconnect: {cause}")

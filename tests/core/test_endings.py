@@ -15,7 +15,8 @@ from meshswarm.api.runs import prepare, run_plan
 from meshswarm.cli.fault import _live_run
 from meshswarm.coordinator.faults.live import is_live
 from meshswarm.coordinator.options import Options
-from tests.support import CLI, assert_passed, background, journal_has, wait_until
+from tests.core.pings import pings
+from tests.support import CLI, assert_passed, background, failed_checks, journal_has, wait_until
 
 ENDLESS = ["run", "netma", "--runtime", "sim", "--pace", "50ms", "--set", "protocol.steps=100000"]
 
@@ -92,6 +93,11 @@ def test_an_exception_in_the_coordinator_leaves_a_result(tmp_path):
     with pytest.raises(ZeroDivisionError):
         run_with(at("running", lambda: 1 / 0), tmp_path / "run")
     assert Result.load(tmp_path / "run").status == "interrupted"
+
+
+def test_an_agent_that_sends_without_ever_waiting_fails(monkeypatch):
+    monkeypatch.setattr("meshswarm.core.runtime.recorder._MOST_EVENTS_AT_ONCE", 3000)
+    assert "a keeps sending noise in a loop" in failed_checks(pings(ids="ab", flood=10**9))["agents"]
 
 
 @pytest.mark.parametrize("phase", ["solving", "running"])

@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -17,6 +18,7 @@ from meshswarm.coordinator.options import Options
 from meshswarm.coordinator.results.assemble import _excused
 from meshswarm.coordinator.results.result import Check
 from meshswarm.coordinator.run import execute
+from meshswarm.host.standby import StandbyHost
 from tests.core.pings import pings
 from tests.deployment.meddler import CONNECT, PUBLISH, Cut
 from tests.deployment.test_broker_refusals import connector
@@ -130,6 +132,29 @@ def test_an_agent_that_the_broker_throws_out_is_reported(meddler):
 
     result = assert_passed(disturbed(throw_out, {"protocol.steps": 60}, broker=meddler.url))
     assert any("closed a connection of host-1" in warning for warning in result.warnings)
+
+
+def test_an_agent_that_the_broker_keeps_out_ends_the_run_with_the_brokers_reason(meddler, monkeypatch):
+    def refuse(client, kind, body):
+        if kind == CONNECT and client.endswith("-n2"):
+            raise Cut(b"\x20\x02\x00\x03")
+
+    def throw_out():
+        meddler.rule = refuse
+        next(client for client in meddler.clients if client.id.endswith("-n2")).cut()
+
+    monkeypatch.setattr("meshswarm.host.host._RECONNECT_TIMEOUT", 0.7)
+    standby = StandbyHost(connector(meddler.url), "host")
+    with ThreadPoolExecutor(1) as pool:
+        serving = pool.submit(run_on_real_time, standby.serve())
+        try:
+            with pytest.raises(EnvironmentFailure, match=r"an agent cannot reconnect: .* unavailable"):
+                disturbed(
+                    throw_out, {"protocol.steps": 10**6}, broker=meddler.url, launch="external", hosts=1
+                )
+        finally:
+            standby.close()
+        serving.result()
 
 
 def test_an_agent_that_cannot_connect_ends_the_run_with_the_brokers_reason(meddler):

@@ -70,7 +70,7 @@ def test_all_the_traffic_of_a_run_with_faults_fits_the_pages_tables(start, broke
         observer.connection.turn()
     observer.connection.close()
     expected = {*tables.tagged.values(), *tables.briefs.values(), "Call", "Wave", "PassToken", "Prices"}
-    assert expected - observer.seen == {"Refuse"}
+    assert expected - observer.seen == {"Refuse", "Links"}  # links are sent only on a radio or a mesh
 
 
 def test_a_foreign_host_runs_agents_beside_a_python_host(start, broker_url, tmp_path):

@@ -79,7 +79,8 @@ class Watchdog:
     def _check_broker(self, pulse: Pulse) -> None:
         launcher, connected = self._launcher, self._pool.link.connected
         if launcher.broker_off:
-            pulse.silence = 0.0
+            pulse.silence, self._was_away = 0.0, True
+            return
         if pulse.silence > BROKER_PATIENCE:
             how = "has been silent for" if connected else "went away, and did not return in"
             raise EnvironmentFailure(f"{self._broker} {how} {BROKER_PATIENCE:g} s")

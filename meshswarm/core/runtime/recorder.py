@@ -1,6 +1,7 @@
 """A host's end of the journal: it gathers records and sends them in batches."""
 
 import asyncio
+from collections import Counter
 from typing import Any
 
 import msgspec
@@ -29,6 +30,7 @@ class Recorder:
         self._records: list[Record] = []
         self._flush_due = False
         self._lost = 0
+        self._sent_this_turn: Counter[str] = Counter()
         self._timer = self._loop.call_later(_INTERVAL, self._tick)
 
     @property
@@ -39,7 +41,9 @@ class Recorder:
         """For the frequent records, of messages, which can wait for the next batch."""
         self._records.append(record)
         if len(self._records) >= _FULL_BATCH:
+            sends = [each for each in self._records if each.type == "send"]
             self.flush()
+            self._watch_for_a_flood(sends)
 
     def event(self, type_: str, agent: str, kind: str = "", data: object = None) -> None:
         """For what the checks rest on. It leaves within this turn of the loop, so a kill loses little."""
@@ -72,6 +76,17 @@ class Recorder:
     def close(self) -> None:
         self._timer.cancel()
         self.flush()
+
+    def _watch_for_a_flood(self, sends: list[Record]) -> None:
+        """An agent that never waits holds the thread, so nothing outside it could end the run."""
+        if not sends or any(each.agent != sends[0].agent for each in sends):
+            return
+        if not self._sent_this_turn:
+            self._loop.call_soon(self._sent_this_turn.clear)
+        self._sent_this_turn[agent := sends[0].agent] += len(sends)
+        if self._sent_this_turn[agent] > _MOST_EVENTS_AT_ONCE:
+            self._sent_this_turn.clear()
+            raise RuntimeError(f"{agent} keeps sending {sends[-1].kind} in a loop that never waits")
 
     def _tick(self) -> None:
         self._timer = self._loop.call_later(_INTERVAL, self._tick)
