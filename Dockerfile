@@ -8,7 +8,11 @@ RUN python -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))
 FROM python:3.11-slim
 # The dependencies are a layer of their own, which a change to the code leaves alone.
 COPY --from=requirements /requirements.txt /tmp/
-RUN pip install --no-cache-dir --no-compile --requirement /tmp/requirements.txt
+COPY constraints.txt /tmp/
+# A mirror, or another architecture, may lack a pinned version. The build then says so, and goes on without pins.
+RUN install="pip install --no-cache-dir --no-compile --requirement /tmp/requirements.txt"; \
+    $install --constraint /tmp/constraints.txt \
+    || { echo "WARNING: the versions in constraints.txt cannot be had, so the newest are used"; $install; }
 
 ENV PYTHONUNBUFFERED=1
 COPY pyproject.toml README.md /tmp/source/

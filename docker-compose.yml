@@ -10,6 +10,34 @@ x-health: &health
   retries: 5
   start_period: 60s
 
+# A container starts as root only to become the owner of the checkout, who can read it whatever its mode, and
+# to hand over a ./runs that Docker has just made. Where root owns the checkout, as it seems to under a rootless
+# engine, it becomes the image's user, and keeps the one capability that opens root's files.
+x-meshswarm: &meshswarm
+  build: .
+  user: root
+  entrypoint:
+    - sh
+    - -ec
+    - |
+      user=$$(stat -c %u .) group=$$(stat -c %g .) keep=
+      if [ "$$user" = 0 ]; then
+        # Without the secure bit, access(2) would judge a file as if there were no capability.
+        user=10001 keep="--inh-caps +dac_override --ambient-caps +dac_override --securebits +no_setuid_fixup"
+        umask 002
+        if [ -w runs ]; then group=$$(stat -c %g runs); chmod g+rwx runs; else group=10001; fi
+      elif [ -w runs ] && [ "$$(stat -c %u runs)" = 0 ]; then
+        chown "$$user:$$group" runs
+      fi
+      HOME=/tmp exec setpriv --reuid "$$user" --regid "$$group" --clear-groups $$keep "$$@"
+    - entrypoint
+  working_dir: /project
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+  cap_add: [CHOWN, DAC_OVERRIDE, FOWNER, SETGID, SETPCAP, SETUID]
+  security_opt: [no-new-privileges]
+
 services:
   broker:
     image: eclipse-mosquitto:2
@@ -22,16 +50,12 @@ services:
       test: [CMD, mosquitto_pub, -t, health, -n]
 
   agents:
-    build: .
+    <<: *meshswarm
     command: >-
       meshswarm host --broker mqtt://broker --wait 60 --ready-file /tmp/ready
-      ${PLUGIN:+--plugin "/project/${PLUGIN}"}
+      ${PLUGIN:+--plugin "${PLUGIN:-}"}
     volumes:
       - .:/project:ro
-    read_only: true
-    tmpfs: [/tmp]
-    cap_drop: [ALL]
-    security_opt: [no-new-privileges]
     depends_on:
       broker: {condition: service_healthy}
     healthcheck:
@@ -39,37 +63,14 @@ services:
       test: [CMD, test, -e, /tmp/ready]
 
   coordinator:
-    build: .
-    # Docker makes a missing ./runs as root. So root hands it to the owner of the checkout, and the run is that
-    # user's. Where root owns the checkout, as it seems to under a rootless engine, the image's user runs it.
-    user: root
-    entrypoint:
-      - sh
-      - -ec
-      - |
-        user=$$(stat -c %u .) group=$$(stat -c %g .)
-        if [ "$$user" = 0 ]; then
-          user=10001 group=$$(stat -c %g runs)
-          chmod g+rwx runs
-          umask 002
-        elif [ "$$(stat -c %u runs)" = 0 ]; then
-          chown "$$user:$$group" runs
-        fi
-        HOME=/tmp exec setpriv --reuid "$$user" --regid "$$group" --clear-groups "$$@"
-      - entrypoint
+    <<: *meshswarm
     command: >-
       meshswarm run "${SCENARIO:-netma}" --launch external --broker mqtt://broker
       --watch --bind 0.0.0.0 --port ${VIEWER_PORT:-8080} --no-browser --linger
-      ${PLUGIN:+--plugin "${PLUGIN}"} ${RUN_OPTIONS:-}
-    working_dir: /project
+      ${PLUGIN:+--plugin "${PLUGIN:-}"} ${RUN_OPTIONS:-}
     volumes:
       - .:/project:ro
       - ./runs:/project/runs
-    read_only: true
-    tmpfs: [/tmp]
-    cap_drop: [ALL]
-    cap_add: [CHOWN, DAC_OVERRIDE, FOWNER, SETGID, SETUID]
-    security_opt: [no-new-privileges]
     ports:
       - "127.0.0.1:${VIEWER_PORT:-8080}:${VIEWER_PORT:-8080}"
     depends_on:

@@ -33,7 +33,12 @@ class Clone:
             text=True,
         )
         assert done.returncode == status, done.stdout[-4000:]
+        assert "variable is not set" not in done.stdout
         return done.stdout
+
+    def give_to(self, owner):
+        for path in [self.folder, *self.folder.rglob("*")]:
+            os.chown(path, owner, -1)
 
     def get(self, path):
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -44,19 +49,27 @@ class Clone:
 @pytest.fixture(scope="module")
 def project(engine, tmp_path_factory):
     clone = Clone(tmp_path_factory.mktemp("clone"))
-    for name in ("Dockerfile", ".dockerignore", "docker-compose.yml", "pyproject.toml", "README.md"):
+    for name in (
+        "Dockerfile",
+        ".dockerignore",
+        "docker-compose.yml",
+        "pyproject.toml",
+        "README.md",
+        "constraints.txt",
+    ):
         shutil.copy(ROOT / name, clone.folder)
     for file in (SUMS, SUMS_PLUGIN):
         shutil.copy(file, clone.folder)
     shutil.copytree(ROOT / "meshswarm", clone.folder / "meshswarm")
-    clone.folder.chmod(0o755)
+    for path in [clone.folder, *clone.folder.rglob("*")]:  # as a clone made under `umask 077`
+        path.chmod(0o700 if path.is_dir() else 0o600)
     yield clone
     clone.compose("down", "--rmi", "local")
 
 
 @pytest.fixture
 def clone(project):
-    os.chown(project.folder, OWNER, -1)
+    project.give_to(OWNER)
     yield project
     project.compose("down")
     shutil.rmtree(project.folder / "runs")
@@ -96,12 +109,13 @@ def test_the_one_shot_form_spreads_another_scenario_over_three_containers(clone)
 
 
 def test_the_one_shot_form_runs_a_plug_in_and_exits_with_the_status_of_a_failure(clone):
-    os.chown(clone.folder, os.geteuid(), -1)  # as root, this takes the entry point's other branch
+    clone.give_to(os.geteuid())  # as root, this takes the entry point's other branch
     options = "--no-linger --hosts 1 --set recovery=false --set timing.timeout=1s"
     lost = """--set 'faults=[{kind: partition, agents: [a]}]'"""
     said = clone.compose(
         *ONE_SHOT, status=1, SCENARIO=SUMS.name, PLUGIN=SUMS_PLUGIN.name, RUN_OPTIONS=f"{options} {lost}"
     )
+    assert (clone.folder / "runs").exists(), said
     (folder,) = (clone.folder / "runs").iterdir()
     result = Result.load(folder)
     assert (result.status, result.agents) == ("stalled", len(SUMS_ALLOCATION)), said

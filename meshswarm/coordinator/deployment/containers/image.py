@@ -21,7 +21,9 @@ _PACKAGE = Path(__file__).parents[3]
 _RECIPE = b"""\
 FROM python:3.11-slim
 COPY requirements.txt constraints.txt /tmp/
-RUN pip install --no-cache-dir --no-compile --requirement /tmp/requirements.txt --constraint /tmp/constraints.txt
+RUN install="pip install --no-cache-dir --no-compile --requirement /tmp/requirements.txt"; \
+$install --constraint /tmp/constraints.txt \
+|| { echo "WARNING: the versions in constraints.txt cannot be had, so the newest are used"; $install; }
 ENV PYTHONPATH=/opt/meshswarm PYTHONUNBUFFERED=1
 COPY site /opt/meshswarm
 RUN python -c "import uvloop, meshswarm.host.process, meshswarm.registry as r; \\
