@@ -147,6 +147,7 @@ def _natural_range(network: Network) -> float:
 
 class RangeProblem(Protocol[S]):
     unit = "packets/slot"
+    uses_radio = False
 
     def resolve(self, settings: S) -> S:
         return with_routes(self.network, settings, self.world.seed)
