@@ -5,6 +5,7 @@ runs:
     set: {network.generate.nodes: 16, protocol.slots: 32, protocol.periods: 2, protocol.dofs: 2, protocol.interference_range: 1500}
   - {scenario: backhaul, set: {network.generate.nodes: 10, protocol.slots: 16, protocol.periods: 1, protocol.tree: mst, protocol.scheduler: first-fit}}
   - {scenario: backhaul, set: {network.generate.nodes: 10, protocol.slots: 16, protocol.periods: 1, protocol.tree: bfs, protocol.scheduler: no-reuse}}
+  - {scenario: backhaul, set: {protocol.slots: 8, protocol.periods: 1}}
   - scenario: backhaul-dead-relay
     set:
       protocol.slots: 16
