@@ -31,8 +31,8 @@ async def diagnose(
         return _refusal(error.code, broker, client_id, connected)
     if _is(error, errno.EMFILE) or _is(error, errno.ENFILE):
         return EnvironmentFailure(
-            f"this process has run out of file descriptors after {connected:,} connections, and each agent "
-            "needs one. Raise `ulimit -n`, or give more --hosts."
+            "this process has run out of file descriptors, and each agent needs one. "
+            "Raise `ulimit -n`, or give more --hosts."
         )
     if isinstance(error, ssl.SSLCertVerificationError):
         return EnvironmentFailure(
