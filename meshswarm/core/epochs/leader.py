@@ -4,6 +4,7 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import ClassVar, TypeVar
 
 from meshswarm.core.agent import Agent
@@ -19,7 +20,7 @@ class Leader(StepCounter[B], ABC):
         super().setup()
         self.epoch: Epoch = (self.incarnation, 0)
         self.present: tuple[str, ...] = ()
-        self._changed = self._calling = self._idle = False
+        self._changed = False
 
     @property
     @abstractmethod
@@ -30,21 +31,20 @@ class Leader(StepCounter[B], ABC):
         """Take those `present` through one epoch."""
 
     async def run(self) -> None:
-        if self.recovery:
-            self.spawn(self._seek_the_absent())
-            self.spawn(self._watch_while_idle())
         for count in itertools.count():
-            self.epoch, self._idle, self._calling = (self.incarnation, count), False, True
+            self.epoch = (self.incarnation, count)
             self.present = tuple(await self.ask(self.followers, RollCall()))
-            self._changed = self._calling = False
+            self._changed = False
             self.note("epoch", present=self.present)
-            try:
+            chores = [self.spawn(self._seek_the_absent())] if self.recovery else []
+            with suppress(Disturbed):
                 await self.lead()
-            except Disturbed:
-                continue
-            self.note("epoch-done")
-            self._idle = True
-            await self.rest(until=lambda: self._changed)
+                self.note("epoch-done")
+                if self.recovery:
+                    chores.append(self.spawn(self._watch_while_idle()))
+                await self.rest(until=lambda: self._changed)
+            for chore in chores:
+                chore.cancel()
 
     async def ask_all(self, peers: Sequence[str], request: Request[R]) -> dict[str, R]:
         """Every peer's answer, or else the end of the epoch."""
@@ -62,20 +62,18 @@ class Leader(StepCounter[B], ABC):
         return Ack()
 
     async def _seek_the_absent(self) -> None:
-        while True:
+        present = set(self.present)
+        absent = [peer for peer in self.followers if peer not in present]
+        while absent:
             await self.sleep(self.timing.timeout / WATCHES_PER_TIMEOUT)
-            epoch, present = self.epoch, set(self.present)
-            if not self._calling and (absent := [peer for peer in self.followers if peer not in present]):
-                found = await self.ask(absent, RollCall(), enough=1)
-                self._changed |= bool(found) and epoch == self.epoch
+            if await self.ask(absent, RollCall(), enough=1):
+                self._changed = True
 
     async def _watch_while_idle(self) -> None:
         while True:
             await self.sleep(self.timing.timeout / WATCHES_PER_TIMEOUT)
-            if self._idle:
-                epoch, present = self.epoch, self.present
-                answers = await self.ask(present, RollCall())
-                self._changed |= len(answers) < len(present) and epoch == self.epoch
+            if len(await self.ask(self.present, RollCall())) < len(self.present):
+                self._changed = True
 
 
 class Follower(Agent[B]):
