@@ -222,6 +222,12 @@ def test_one_token_fails_when_a_vote_ignores_a_lease(monkeypatch):
     assert "had vouched" in failed_checks(sim("broken-promises"))["one-token"]
 
 
+def test_one_token_fails_when_a_minority_makes_a_token(monkeypatch):
+    monkeypatch.setattr(quorum, "is_quorum", lambda *_: True)
+    cut = {"kind": "partition", "agents": ["n7", "n8"], "at": "1s", "for": "6s"}
+    assert "2 of 8 votes" in failed_checks(sim("ntmg", set={"faults": [cut]}))["one-token"]
+
+
 def test_one_token_fails_when_a_promise_does_not_survive_a_crash(monkeypatch):
     def unsaved(self, epoch):
         self.promised = max(self.promised, epoch)

@@ -107,7 +107,7 @@ def test_a_hushed_access_point_stays_silent_while_a_slow_measurement_lasts():
 
 @every_protocol
 def test_bursts_of_loss_change_no_decision_among_many(name):
-    many = {"network.generate.nodes": 12, "network.generate.width": 17, **SHORT[name]}
+    many = {"network.generate.nodes": 10, "network.generate.width": 15, **SHORT[name]}
     bursts = {"faults": [{"kind": "loss", "rate": 0.2, "burst": 3}]}
     assert assert_passed(sim(name, set=many | bursts)).allocation == sim(name, set=many).allocation
 

@@ -1,5 +1,6 @@
 """Checks that there is one token, for the referee of any protocol that takes turns."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from meshswarm.broker.records import Record
@@ -22,6 +23,10 @@ class TokenReferee(Referee[P]):
 
     checks = TOKEN_CHECKS
 
+    def token_members(self) -> Sequence[str]:
+        """Give the members, in order, to have the majority behind each new token checked too."""
+        return ()
+
     def setup(self) -> None:
         super().setup()
         self.holder: str | None = None
@@ -35,11 +40,14 @@ class TokenReferee(Referee[P]):
         self._vouched_at: dict[str, float] = {}
         """When each member last said that the token lives."""
         self._claims: dict[str, tuple[int, int]] = {}
+        self._voters: dict[str, tuple[int, set[str]]] = {}
+        """For each candidate, the latest epoch that was promised to it, and by whom."""
         self._fastest_clock = 1.0
         self._readers = {
             "beat": self._read_beat,
             "claim": self._read_beat,
             "lease": self._read_lease,
+            "elect": self._read_elect,
             "vote": self._read_vote,
             "stir": self._read_stir,
         }
@@ -62,7 +70,9 @@ class TokenReferee(Referee[P]):
             return
         epoch, serial = data["epoch"], data["serial"]
         newest, holder = self._newest.get(epoch, (-1, ""))
-        self.elections += epoch > 0 and epoch not in self._newest
+        if epoch > 0 and epoch not in self._newest:
+            self.elections += 1
+            self._check_majority(agent, epoch)
         self._judged("one-token")
         if serial <= newest:
             detail = f"{agent} took turn {serial} of a token that {holder} had at turn {newest}"
@@ -104,13 +114,35 @@ class TokenReferee(Referee[P]):
             if ask == -record.ask:
                 self._keep_promise(record.agent, epoch, "granted a lease")
 
+    def _read_elect(self, record: Record) -> None:
+        self._keep_lease(record.agent, "called")
+        if record.data["binding"]:
+            self._voters[record.agent] = (record.data["epoch"], {record.agent})
+
     def _read_vote(self, record: Record) -> None:
-        agent, timeout = record.agent, self.protocol.world.timing.timeout
-        self._keep_promise(agent, record.data["epoch"], "voted as a member")
+        self._keep_promise(record.agent, record.data["epoch"], "voted as a member")
+        if record.data["granted"] and record.to:
+            self._keep_lease(record.agent, "voted")
+            epoch, voters = self._voters.get(record.to[0], (0, set()))
+            if epoch == record.data["epoch"]:
+                voters.add(record.agent)
+
+    def _keep_lease(self, agent: str, deed: str) -> None:
+        timeout = self.protocol.world.timing.timeout
         since = self.now - self._vouched_at.get(agent, -timeout)
-        if record.data["granted"] and since * self._fastest_clock < _LEASE * timeout:
-            detail = f"{agent} voted for a new token {since:.3f} s after it had vouched for the old one"
+        if since * self._fastest_clock < _LEASE * timeout:
+            detail = f"{agent} {deed} for a new token {since:.3f} s after it had vouched for the old one"
             self.fail("one-token", detail, [agent])
+
+    def _check_majority(self, agent: str, epoch: int) -> None:
+        if not (members := self.token_members()) or self.records_lost:
+            return
+        promised, voters = self._voters.get(agent, (0, set()))
+        voters = voters if promised == epoch else {agent}
+        if 2 * len(voters) + (members[0] in voters) <= len(members):
+            self.fail(
+                "one-token", f"{agent} made a token with {len(voters)} of {len(members)} votes", [agent]
+            )
 
     def _read_stir(self, record: Record) -> None:
         self.stirs += 1

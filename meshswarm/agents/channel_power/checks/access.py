@@ -23,6 +23,9 @@ class NetmaReferee(TrialReferee, TokenReferee[Any]):
         self._next = self.protocol.network.ids[0]
         self._asked_again: set[str] = set()
 
+    def token_members(self) -> Sequence[str]:
+        return tuple(self.index)
+
     def on_send(self, record: Record) -> None:
         super().on_send(record)
         if record.repeat and record.kind == "trial":

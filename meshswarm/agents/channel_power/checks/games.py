@@ -1,5 +1,6 @@
 """Checks the turns, the moves and the ending of the selfish game."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from meshswarm.agents.channel_power.checks.cells import CellReferee, Choice
@@ -45,6 +46,9 @@ class GameReferee(CellReferee, TokenReferee[Any]):
         self._mover: str | None = None
         self._round_starts: list[int] = []
         self._rounds = self._first_step = self._last_turn = 0
+
+    def token_members(self) -> Sequence[str]:
+        return tuple(self.index)
 
     def starting_power(self) -> float | None:
         return None if self.protocol.by_rate else self.protocol.cells.powers[-1]
