@@ -23,7 +23,8 @@ def draw(nodes: Sequence[str], forwarding: Forwarding, others: Mapping[str, int]
     glyphs, lines = {}, []
     for node in nodes:
         group = "in the first loop" if node in looping else "destination" if node == shown else "router"
-        glyphs[node] = Glyph(group, round(forwarding.reach[node] / others.get(node, 1), 1))
+        share = forwarding.reach[node] / others.get(node, 1)
+        glyphs[node] = Glyph(group, round(share, 1), trouble="" if share else "cut off")
         if (hop := forwarding.tables[node].get(shown, node)) != node:
             group = "next hop" if (node, shown) in forwarding.routed else "next hop that leads nowhere"
             lines.append(Line(node, hop, group, 0.3, arrow=True))
