@@ -1,4 +1,7 @@
-"""The workload on meshswarm, with its journal on. Usage: on_meshswarm.py ROUNDS [PORT]; no port means sim."""
+"""The workload on meshswarm, with its journal on. Usage: on_meshswarm.py ROUNDS [PORT] [--netma]; no port means sim.
+
+With --netma it runs that protocol among as many access points instead, with the air and its checks.
+"""
 
 import json
 import sys
@@ -63,7 +66,7 @@ class Calls(ms.Protocol[Settings]):
         return [ms.Member(node, Caller, brief) for node in self.network.ids]
 
 
-def main(rounds: int, port: int | None = None) -> None:
+def main(protocol: str, rounds: int, port: int | None = None) -> None:
     # Hosts load this file as a plug-in, and need none of the coordinator.
     from meshswarm.api.runs import prepare
     from meshswarm.coordinator.options import Options
@@ -71,8 +74,9 @@ def main(rounds: int, port: int | None = None) -> None:
     from meshswarm.tuning import tune_process
 
     tune_process()  # as the command line does
-    network = {"generate": {"kind": "uniform", "nodes": AGENTS, "width": 1, "height": 1}}
-    scenario = {"network": network, "protocol": {"name": "calls", "rounds": rounds}}
+    network = {"generate": {"kind": "uniform", "nodes": AGENTS, "width": 22, "height": 22}}
+    length = {"steps" if protocol == "netma" else "rounds": rounds}
+    scenario = {"network": network, "protocol": {"name": protocol, **length}}
     first_seen: dict[str, float] = {}
     options = Options(
         "mqtt" if port else "sim",
@@ -84,8 +88,9 @@ def main(rounds: int, port: int | None = None) -> None:
     assert result.passed and result.steps == rounds
     seconds = result.seconds
     running = seconds.running if port else seconds.wall
-    print(json.dumps({"running": running, "starting": seconds.connecting, "ready_at": first_seen["running"]}))
+    start = {"starting": seconds.connecting, "ready_at": first_seen["running"]}
+    print(json.dumps({"running": running, "deliveries": result.messages.delivered, **start}))
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main("netma" if "--netma" in sys.argv else "calls", *map(int, filter(str.isdecimal, sys.argv[1:])))

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from meshswarm.errors import InputError
 from meshswarm.network.features import Feature, Features, Properties, features_of, survey_of
-from meshswarm.network.readers.delimited import FORMULA
 from meshswarm.network.survey import Survey
+from meshswarm.network.text import FORMULA
 from meshswarm.network.topology import Network
 
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")

@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from meshswarm.network.options import METRES
-from meshswarm.network.readers.axes import could_be_degrees, resembles_degrees
-from meshswarm.network.survey import FACTS, Site, Survey
+from meshswarm.network.survey import FACTS, Site, Survey, could_be_degrees, resembles_degrees
 from meshswarm.network.topology import Network, Node
 
 Properties = Mapping[str, Mapping[str, object]]

@@ -1,7 +1,7 @@
 """Everything a source says about a network, before a part is chosen and projected."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -120,3 +120,27 @@ class Survey:
         """The most located sites that radio links join; where none is located, the most sites."""
         groups = islands(listed_adjacency([site.id for site in self.located or self.sites], self.links or ()))
         return len(groups[0]) if groups else 0
+
+
+def resembles_degrees(points: Sequence[Point]) -> bool:
+    """Whether x and y form a speck far from the origin, as a town does in degrees and no layout in metres."""
+    span, nearer, farther, finely_given = _shape(points)
+    return nearer <= 90 and 10 * span < farther <= 180 and span < (3 if finely_given else 0.5)
+
+
+def could_be_degrees(points: Sequence[Point]) -> bool:
+    """Whether finely given x and y lie apart from the origin, as a country does in degrees."""
+    span, nearer, farther, finely_given = _shape(points)
+    return finely_given and nearer <= 90 and 1.5 * span < farther <= 180
+
+
+def _shape(points: Sequence[Point]) -> tuple[float, float, float, bool]:
+    """The span without strays, how far each axis reaches from 0, and whether most values have four decimals."""
+    distinct = list(dict.fromkeys(point for point in points if point != (0, 0)))
+    if len(distinct) < 2:
+        return 0, 0, 0, False
+    strays = len(distinct) // 10
+    xs, ys = (sorted(axis)[strays : len(axis) - strays] for axis in zip(*distinct, strict=True))
+    nearer, farther = sorted(max(-axis[0], axis[-1]) for axis in (xs, ys))
+    finely_given = 2 * sum(round(x, 3) != x for x, _ in distinct) > len(distinct)
+    return max(xs[-1] - xs[0], ys[-1] - ys[0]), nearer, farther, finely_given

@@ -21,6 +21,8 @@ _STRAY = re.compile("[\udc80-\udcff]")
 _SAVE_AS_UTF8 = "Save the file as UTF-8 text."
 
 Warn = Callable[[str], None]
+FORMULA = re.compile(r"'*[=+\-@\t\r]")
+"""A spreadsheet would run a cell that starts so. An apostrophe before it keeps it text."""
 
 
 def read_text(path: Path, *, limit: int, warn: Warn | None = None) -> str:

@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from rich import progress as bars
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -73,6 +72,8 @@ def count_display(what: str, total: int, done: int = 0) -> Iterator[Callable[[in
             screen.print(f"{count:,} of {total:,} {what}, about {left:.0f} s left")
 
     if screen.is_terminal:
+        from rich import progress as bars  # slow to import, and a single run has no use for it
+
         columns = (
             bars.TextColumn(what),
             bars.BarColumn(),

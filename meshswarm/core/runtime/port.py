@@ -34,6 +34,7 @@ class Port:
         self._seq = assignment.incarnation * LIFE
         self._tally = services.recorder.tally
         self._topics: dict[str, None] = {}
+        self._inbox = services.topics.inbox(self.id)
         self._delayed = 0
         self._ahead_of_air: list[Envelope] = []
         self._asking_air = self._begun = self._held = False
@@ -45,7 +46,7 @@ class Port:
             near = [topics.near(other) for other in medium.audible_to(self.id) if medium.kind == "radio"]
         else:
             near = [topics.any_near] if self.air.hears_all else [*map(topics.near, sorted(self.air.hears))]
-        old, wanted = self._topics, [topics.inbox(self.id), topics.everyone, *self.air.topics, *near]
+        old, wanted = self._topics, [self._inbox, topics.everyone, *self.air.topics, *near]
         self._topics = dict.fromkeys(wanted)
         if stale := [topic for topic in old if topic not in self._topics]:
             self.link.unsubscribe(stale)
@@ -148,7 +149,9 @@ class Port:
         if topic.startswith(services.topics.air_prefix):
             self._receive_wave(payload)
             return
-        envelope = services.framer.open(payload, ENVELOPES)
+        envelope = (services.framer.open if topic == self._inbox else services.open_shared)(
+            payload, ENVELOPES
+        )
         if envelope is None or envelope.sender not in services.known or envelope.to not in (None, self.id):
             self._tally.rejected += 1
         elif envelope.to or (
@@ -198,10 +201,10 @@ class Port:
         self._arrive(envelope)
 
     def _arrive(self, envelope: Envelope) -> None:
-        if self.scheduler.full or len(self._ahead_of_air) >= MAX_QUEUED:
+        if self.scheduler.full or (self._ahead_of_air and len(self._ahead_of_air) >= MAX_QUEUED):
             self._tally.overflowed += 1
         elif not envelope.air or self.air.has_seen(envelope.air):
-            self.scheduler.dispatch(self._deliver, envelope)
+            self.scheduler.dispatch(self.on_envelope if self._begun else self._deliver, envelope)
         else:
             self._ahead_of_air.append(envelope)
             if not self._asking_air:
@@ -216,13 +219,13 @@ class Port:
             self.scheduler.loop.call_later(_AIR_PATIENCE, self._ask_air, self._ahead_of_air[0])
 
     def _receive_wave(self, payload: bytes) -> None:
-        wave = self.services.framer.open(payload, WAVES)
+        wave = self.services.open_shared(payload, WAVES)
         if wave is None:
             self._tally.rejected += 1
         elif self.air.receive(wave):
             if not self.services.clock.virtual:
                 self._witness(wave.t)
-            self.scheduler.dispatch(self._sense, wave)
+            self.scheduler.dispatch(self.on_wave if self._begun else self._sense, wave)
             if self._ahead_of_air:
                 held, self._ahead_of_air = self._ahead_of_air, []
                 for envelope in held:

@@ -140,11 +140,12 @@ class Scheduler:
             expired = True
 
         timer = None if timeout is None else self.call_later(timeout, expire)
+        ready = condition if timer is None else lambda: expired or condition()
         try:
             while not condition():
                 if expired:
                     return False
-                await self.wait(Wait(self.loop.create_future(), what, whom, lambda: expired or condition()))
+                await self.wait(Wait(self.loop.create_future(), what, whom, ready))
             return True
         finally:
             if timer:

@@ -5,6 +5,8 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
+from msgspec.msgpack import Decoder
+
 from meshswarm.broker.channel import Channel
 from meshswarm.broker.clock import Clock
 from meshswarm.broker.control import Reached, Setup
@@ -15,6 +17,8 @@ from meshswarm.broker.topics import Topics
 from meshswarm.core.runtime.recorder import Recorder
 
 _CACHED_RESULTS = 8
+_OPENED_FRAMES = 2048
+_LARGEST_KEPT_FRAME = 8192
 
 T = TypeVar("T")
 
@@ -31,10 +35,23 @@ class HostServices:
         self.medium = Medium(setup.medium, setup.seed, seats) if setup.medium else None
         self.known = frozenset(setup.agents)
         self._channel = channel
+        self._opened: dict[bytes, tuple[object, Any]] = {}
         self._loop = asyncio.get_running_loop()
         self._breakpoints = sorted(setup.breakpoints)
         self._held: asyncio.Future[None] | None = None
         self._results: OrderedDict[Hashable, asyncio.Future[Any]] = OrderedDict()
+
+    def open_shared(self, payload: bytes, decoder: "Decoder[T]") -> T | None:
+        """Open a frame that several agents here may get, once. Each still decodes its own copy of the body."""
+        known = self._opened.get(payload)
+        if known and known[0] is decoder:
+            return known[1]  # type: ignore[no-any-return]
+        if len(self._opened) >= _OPENED_FRAMES:
+            self._opened.clear()
+        content = self.framer.open(payload, decoder)
+        if len(payload) <= _LARGEST_KEPT_FRAME:
+            self._opened[payload] = (decoder, content)
+        return content
 
     def breakpoint(self, step: int) -> "asyncio.Future[None] | None":
         """If a fault is due by this step, a future that ends when the fault is in place."""

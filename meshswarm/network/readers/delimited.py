@@ -12,9 +12,7 @@ from meshswarm.network.limits import MAX_COLUMNS, MAX_LINKS, MAX_VALUES
 from meshswarm.network.options import Reading
 from meshswarm.network.readers.listing import Listing, check_limit, check_values
 from meshswarm.network.readers.table import HEAD_ROWS, Header, Row, find_header, no_header, read_table
-
-FORMULA = re.compile(r"'*[=+\-@\t\r]")
-"""A spreadsheet would run a cell that starts so. An apostrophe before it keeps it text."""
+from meshswarm.network.text import FORMULA
 
 _FORMATS = {
     "\t": "table, tab-separated",

@@ -12,19 +12,12 @@ from meshswarm.network.options import METRES, Reading
 from meshswarm.network.phrases import counted, listed, quoted
 from meshswarm.network.reach import Point
 from meshswarm.network.readers import columns
-from meshswarm.network.readers.axes import (
-    SAMPLE,
-    Found,
-    could_be_degrees,
-    find_by_value,
-    of_pairs,
-    pair_in,
-    resembles_degrees,
-)
+from meshswarm.network.readers.axes import SAMPLE, Found, find_by_value, of_pairs, pair_in
 from meshswarm.network.readers.crs import to_degrees
 from meshswarm.network.readers.listing import Listing, Records
 from meshswarm.network.readers.numbers import is_blank, number
 from meshswarm.network.readers.quantities import settled, split_unit
+from meshswarm.network.survey import could_be_degrees, resembles_degrees
 
 _PLACEHOLDERS = (0, -1, -999, -9999)
 _GRID_OFFSET = 10_000
