@@ -229,6 +229,8 @@ def test_nodes_that_cannot_reach_the_base_get_a_warning_whose_settings_cure_it(t
     (network := tmp_path / "line.csv").write_text("\n".join(["id,lat,lon", *rows]))
     (warning,) = sim("capacity", network=network, set=SHORT).warnings
     assert warning.startswith("9 of 12 nodes cannot reach the base")
+    glyphs = prepare("capacity", network=network).protocol.referee().scene().glyphs
+    assert sum(glyph.trouble == "unreachable" for glyph in glyphs.values()) == 9
     cured = meshswarm.solve("capacity", network=network, set=advice(warning) | {"protocol.served": 12})
     assert len(cured.allocation) == 11 and not cured.warnings
 

@@ -34,6 +34,7 @@ class Routing(NamedTuple):
     flows: list[Flow]
     range: float | None
     base: str | None
+    unreached: list[str]
     remarks: list[str]
 
 
@@ -61,6 +62,7 @@ def route(
         found = adjacency(network, reach or 0) if gains is None else _strongest_links(network, gains)
         named = listed_adjacency(network.ids, hops)
         links = [sorted({*some, *more}) for some, more in zip(found, named, strict=True)]
+    apart: list[str] = []
     remarks: list[str] = []
     if specs is None:
         root = _usual_base(network, links) if base is None else network.require(base, ("protocol", "base"))
@@ -76,7 +78,9 @@ def route(
         specs = [
             FlowSpec(path=[network.ids[node] for node in path[:: -1 if uplink else 1]]) for path in paths
         ]
-    return Routing(resolve_flows(specs, network, links, seed=world.seed, key=FLOWS_KEY), reach, base, remarks)
+    return Routing(
+        resolve_flows(specs, network, links, seed=world.seed, key=FLOWS_KEY), reach, base, apart, remarks
+    )
 
 
 def _live_links(

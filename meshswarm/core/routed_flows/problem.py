@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 from meshswarm.core.protocol import Allocation, Protocol
 from meshswarm.core.routed_flows.remarks import Hop, LinkBudget
 from meshswarm.core.routed_flows.settings import MeshSettings
+from meshswarm.core.scene import Glyph
 from meshswarm.errors import InputError
 from meshswarm.network.flows import FlowSpec, RandomFlows
 
@@ -20,6 +21,7 @@ F = TypeVar("F", bound=FlowSpec)
 _WIFI_POWER_MW = 100.0
 _WIFI_BANDWIDTH_MHZ = 20.0
 _GUARD = 0.5
+_MOST_MARKED = 400
 
 
 def link_name(link: Hop) -> str:
@@ -56,6 +58,7 @@ class MeshProtocol(Protocol[S]):
         self.paths = {flow.id: flow.path for flow in routing.flows}
         self.links = list(dict.fromkeys(hop for path in self.paths.values() for hop in pairwise(path)))
         self.remarks, self._base = routing.remarks, routing.base if specs is None else None
+        self._unreached = routing.unreached
         derived: dict[str, Any] = {
             "power_mw": power,
             "bandwidth_mhz": bandwidth,
@@ -95,6 +98,9 @@ class MeshProtocol(Protocol[S]):
     def describe_flow(self, flow: str) -> str:
         path = self.paths[flow]
         return f"{flow} from {path[0]} to {path[-1]} in {len(path) - 1} hop{'s' * (len(path) > 2)}"
+
+    def unreached_glyphs(self) -> dict[str, Glyph]:
+        return {node: Glyph(trouble="unreachable") for node in self._unreached[:_MOST_MARKED]}
 
     def mesh_summary(self) -> list[tuple[str, str]]:
         text = f"{len(self.paths):,} over {len(self.links):,} links"

@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Iterator
+from itertools import chain, islice
 
 from meshswarm.agents.balanced_fair.messages import (
     ALLOCATOR,
@@ -45,10 +46,9 @@ class Queue:
 
     def resume(self, backlog: Backlog) -> None:
         """Draw the past transfers again. Of those since the class was last idle, the latest to end are left."""
-        sizes: list[float] = []
-        while self._next and len(sizes) < backlog.started:
-            sizes.append(self._next[1])
-            self._next = next(self._coming, None)
+        transfers = chain([self._next] if self._next else [], self._coming)
+        sizes = [size for _, size in islice(transfers, backlog.started)]
+        self._next = next(transfers, None)
         ends = sorted(mark + size for mark, size in zip(backlog.marks[::-1], sizes[::-1], strict=False))
         self.clock, self.progress, self.ends = (
             backlog.clock,

@@ -161,7 +161,7 @@ class BalancedFairReferee(EpochReferee[BalancedFairProblem]):
             f"size: a flow's throughput so far, up to {fastest:.3g} Mbit/s; "
             f"width: transfers on a link in the first replication, up to {most}"
         )
-        return Scene(glyphs, lines, caption)
+        return Scene(self.first_protocol.unreached_glyphs() | glyphs, lines, caption)
 
     def conclude(self) -> Outcome:
         self.check_the_last_epoch()

@@ -95,7 +95,7 @@ class Carried:
                 "near-optimum", f"the rates are {gap:.1%} below the optimum, and {allowed:.0%} is allowed"
             )
 
-    def scene(self, down: Container[str]) -> Scene:
+    def scene(self, down: Container[str], first: CapacityProblem) -> Scene:
         protocol = self.protocol
         most, fastest = max(self._service) or 1.0, max(self.rates.values(), default=0.0) or 1.0
         links = list(zip(protocol.link_ids, protocol.links, strict=True))[:_DRAWN]
@@ -119,7 +119,7 @@ class Carried:
         caption = (
             f"width: a link's mean rate, up to {most:.3g} Mbit/s; size: a flow's, up to {fastest:.3g} Mbit/s"
         )
-        return Scene(glyphs, lines, caption)
+        return Scene(first.unreached_glyphs() | glyphs, lines, caption)
 
     def outcome(self, epochs: int, first: CapacityProblem) -> Outcome:
         """`first` is the problem before any move, which still knows how its flows were chosen."""

@@ -136,7 +136,7 @@ class CapacityReferee(EpochReferee[CapacityProblem]):
         return 1.0 if self.done else min(1.0, self._carried.rounds / self.protocol.rounds)
 
     def scene(self) -> Scene:
-        scene = self._carried.scene(self.down)
+        scene = self._carried.scene(self.down, self.first_protocol)
         scene.glyphs[SCHEDULER] = Glyph(SCHEDULER)
         return scene
 

@@ -247,7 +247,7 @@ class LocalReferee(Referee[CapacityProblem]):
         return self._carried.rounds / self.protocol.rounds
 
     def scene(self) -> Scene:
-        return self._carried.scene(self.down)
+        return self._carried.scene(self.down, self._first)
 
     def conclude(self) -> Outcome:
         if self._carried.absent != self.down:
