@@ -212,7 +212,7 @@ def test_netma_plus_acknowledges_nothing_and_spares_those_with_nothing_to_gain()
     result = assert_passed(
         sim("netma-plus", set={**OUTDOORS, "network.generate": layout, "protocol.rounds": 20})
     )
-    assert result.messages.by_kind.keys() == {"hello", "offer", "settled"}
+    assert result.messages.by_kind.keys() == {"greeting", "offer", "settled"}
     assert result.metrics["negotiations"] < 30 * 21 / 2
 
 
@@ -246,8 +246,9 @@ def test_starved_cells_are_named_with_a_setting_that_serves_them(tmp_path):
     rows = csv.DictReader((tmp_path / "allocation.csv").open(encoding="utf-8-sig"))
     assert sorted(float(row["rate_mbps"]) for row in rows) == [0] * 6 + [11] * 2
     *_, scene = (record.data for record in meshswarm.read_journal(tmp_path) if record.type == "scene")
-    groups = Counter(glyph["group"] for glyph in scene["glyphs"].values())
-    assert groups.pop("no service") == 6 and groups.keys() < {"channel 1", "channel 6", "channel 11"}
+    glyphs = scene["glyphs"].values()
+    assert [glyph.get("trouble") for glyph in glyphs].count("no service") == 6
+    assert {glyph["group"] for glyph in glyphs} == {"channel 1", "channel 6", "channel 11"}
     assert "`protocol.channels=8`" in result.warnings[0]
     assert on_site("netma-plus", *crowd, set={"protocol.channels": 8}).value == 88
 

@@ -31,7 +31,7 @@ class Status(Data, frozen=True, array_like=True):
     lossy: bool
 
 
-class Hello(Message, frozen=True):
+class Greeting(Message, frozen=True):
     """The sender introduces itself to the radios that it hears."""
 
     status: Status
@@ -56,7 +56,7 @@ class Standing(Message, frozen=True):
 
     routine: ClassVar[bool] = True
 
-    hello: Hello
+    greeting: Greeting
     offer: Offer | None
 
 
@@ -65,4 +65,4 @@ class Convene(Request[Standing], frozen=True):
 
     routine: ClassVar[bool] = True
 
-    hello: Hello
+    greeting: Greeting

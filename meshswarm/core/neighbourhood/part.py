@@ -23,7 +23,7 @@ from meshswarm.core.neighbourhood.messages import (
     NEVER,
     UNDECIDED,
     Convene,
-    Hello,
+    Greeting,
     Introduction,
     Offer,
     Settled,
@@ -204,7 +204,7 @@ class Neighbourhood(Generic[S]):
         self._summaries.pop(peer, None)
         if self._begun:
             if peer in self._peers.lives:
-                self._agent.send(peer, self._hello())
+                self._agent.send(peer, self._greeting())
             self._regroup()
 
     # Telling and hearing.
@@ -212,12 +212,12 @@ class Neighbourhood(Generic[S]):
     def _status(self) -> Status:
         return Status(self._serial, self._introduction.version, self._next, self._last, self._lossy)
 
-    def _hello(self) -> Hello:
-        return Hello(self._status(), self._introduction)
+    def _greeting(self) -> Greeting:
+        return Greeting(self._status(), self._introduction)
 
     def _greet(self) -> None:
         self._serial += 1
-        self._agent.send(sorted(self._peers.lives), self._hello(), nearby=True)
+        self._agent.send(sorted(self._peers.lives), self._greeting(), nearby=True)
 
     def _announce(self) -> None:
         self._serial += 1
@@ -280,15 +280,15 @@ class Neighbourhood(Generic[S]):
             if advances != self._advances or not self._awaited:
                 continue
             patience = min(2 * patience, 2 * timeout)
-            for peer, standing in (await agent.ask(list(self._awaited), Convene(self._hello()))).items():
-                missed = self._hear(peer, standing.hello.status, standing.hello.introduction)
+            for peer, standing in (await agent.ask(list(self._awaited), Convene(self._greeting()))).items():
+                missed = self._hear(peer, standing.greeting.status, standing.greeting.introduction)
                 if (standing.offer and self._take_offer(peer, standing.offer)) or missed:
                     self._lossy = True
         self._watching = False
 
     @handler
-    def on_hello(self, sender: str, hello: Hello) -> None:
-        self._hear(sender, hello.status, hello.introduction)
+    def on_greeting(self, sender: str, greeting: Greeting) -> None:
+        self._hear(sender, greeting.status, greeting.introduction)
 
     @handler
     def on_settled(self, sender: str, settled: Settled) -> Ack:
@@ -302,8 +302,8 @@ class Neighbourhood(Generic[S]):
 
     @handler
     def on_convene(self, sender: str, call: Convene) -> Standing:
-        self._hear(sender, call.hello.status, call.hello.introduction)
-        return Standing(self._hello(), self._offer if self._lent[2] == sender else None)
+        self._hear(sender, call.greeting.status, call.greeting.introduction)
+        return Standing(self._greeting(), self._offer if self._lent[2] == sender else None)
 
 
 def _place(number: int, name: str) -> Place:

@@ -111,9 +111,8 @@ class CellReferee(Referee[Any]):
                 channel, power = self.settled[agent]
                 group = f"channel {self.protocol.wifi_channel(channel) or channel}"
                 label = f"{power:g} mW, {rates[cell]:g} Mbit/s"
-                if not rates[cell]:
-                    group, label = "no service", f"{group}, {label}"
-                glyphs[agent] = Glyph(group, power / top, label=label)
+                trouble = "" if rates[cell] else "no service"
+                glyphs[agent] = Glyph(group, power / top, label=label, trouble=trouble)
         return Scene(glyphs, caption=f"Size: transmit power, up to {top:g} mW")
 
     def conclude(self) -> Outcome:
