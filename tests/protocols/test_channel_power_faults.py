@@ -100,6 +100,14 @@ def test_a_member_that_misses_every_heartbeat_for_a_while_disturbs_nobody():
     assert result.allocation == under("netma").allocation
 
 
+def test_prices_set_while_a_player_is_left_out_are_set_again_when_it_is_back():
+    lost = {"kind": "loss", "rate": 1, "messages": ["pass-token"], "for": "2.1s"}
+    unheard = {"kind": "loss", "rate": 1, "messages": ["elect", "stir"], "agents": ["n4"], "for": "5s"}
+    one_channel = {**SMALL, "protocol.channels": 1, "network.generate.width": 20}
+    result = assert_passed(sim("ntmgp", set={**one_channel, "faults": [lost, unheard]}))
+    assert result.metrics["prices"] == sim("ntmgp", set=one_channel).metrics["prices"]
+
+
 def test_a_hushed_access_point_stays_silent_while_a_slow_measurement_lasts():
     slow = {"kind": "delay", "mean": "0.9s", "messages": ["measure", "rate", "hush"]}
     assert assert_passed(under("ntmgp", slow)).metrics["prices"] == under("ntmgp").metrics["prices"]

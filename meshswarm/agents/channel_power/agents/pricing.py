@@ -30,7 +30,7 @@ class PricingUnit(Agent[PricingBrief]):
             return Prices(dict.fromkeys(request.players, 0.0))
         await self.until(lambda: not self._measuring)
         self._measuring = True
-        self.note("pricing")
+        self.note("pricing", players=request.players)
         prices = {}
         usual = await self._rates(request.players)
         complete = len(usual) == len(request.players)

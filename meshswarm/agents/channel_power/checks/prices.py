@@ -1,5 +1,6 @@
 """Checks the pricing unit of NTMGP, and that the players go on to play with its prices."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 from meshswarm.agents.channel_power.checks.cells import SILENT
@@ -51,9 +52,11 @@ class PricedGameReferee(GameReferee):
             self.fail("phases", f"{agent} ended a game {'with' if priced else 'without'} prices out of turn")
         super().note_game_over(agent, ending, priced)
 
-    def note_pricing(self, agent: str) -> None:
+    def note_pricing(self, agent: str, players: Sequence[str]) -> None:
         self.prices = {}
-        self._calm_since_pricing = -1 if self.unsettled else self.disturbances
+        # An election may miss a player. The game begins again when that one is counted in.
+        partial = not self.undisturbed and self.settled.keys() != set(players)
+        self._calm_since_pricing = -1 if self.unsettled or partial else self.disturbances
         if self.undisturbed and (self.ending != "equilibrium" or self.priced):
             self.fail("phases", f"{agent} set prices before the players had reached an equilibrium without")
 
