@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from meshswarm.api.hunts import hunt as hunt
+    from meshswarm.api.observing import observe as observe
     from meshswarm.api.runs import run as run
     from meshswarm.api.runs import run_async as run_async
     from meshswarm.api.runs import solve as solve
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from meshswarm.core.messages import Message as Message
     from meshswarm.core.messages import Request as Request
     from meshswarm.core.messages import handler as handler
+    from meshswarm.core.neighbourhood.check import NeighbourhoodReferee as NeighbourhoodReferee
+    from meshswarm.core.neighbourhood.part import Neighbourhood as Neighbourhood
     from meshswarm.core.protocol import Member as Member
     from meshswarm.core.protocol import Promises as Promises
     from meshswarm.core.protocol import Protocol as Protocol
@@ -43,7 +46,9 @@ if TYPE_CHECKING:
     from meshswarm.errors import MeshswarmError as MeshswarmError
     from meshswarm.experiments.hunt.search import Finding as Finding
     from meshswarm.experiments.hunt.search import Hunt as Hunt
+    from meshswarm.schema import Duration as Duration
     from meshswarm.schema import Schema as Schema
+    from meshswarm.views.wiretap import Observation as Observation
 
 _MODULES = {
     "core.agent": ("Agent",),
@@ -53,6 +58,10 @@ _MODULES = {
     "core.referee": ("Outcome", "Referee", "counted"),
     "core.scene": ("Bar", "Glyph", "Line", "Scene"),
     "core.turns": ("TokenReferee", "Turn", "Turns"),
+    "core.neighbourhood.check": ("NeighbourhoodReferee",),
+    "core.neighbourhood.part": ("Neighbourhood",),
+    "api.observing": ("observe",),
+    "views.wiretap": ("Observation",),
     "api.hunts": ("hunt",),
     "experiments.hunt.search": ("Finding", "Hunt"),
     "api.runs": ("run", "run_async", "solve"),
@@ -60,7 +69,7 @@ _MODULES = {
     "coordinator.results.journal": ("read_journal",),
     "coordinator.results.result": ("Answer", "Result"),
     "errors": ("EnvironmentFailure", "InputError", "MeshswarmError"),
-    "schema": ("Schema",),
+    "schema": ("Duration", "Schema"),
     "api.sweeps": ("SweepResult", "sweep"),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}

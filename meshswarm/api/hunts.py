@@ -6,25 +6,28 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from meshswarm.api.runs import run
+from meshswarm.api.runs import Subject, as_source, prepare, run_plan
+from meshswarm.coordinator.options import Options
 from meshswarm.coordinator.results.folder import new_folder, scenario_text
-from meshswarm.coordinator.scenario.plan import Source
 from meshswarm.experiments.hunt import search
 from meshswarm.experiments.hunt.scenarios import HuntedScenario
 from meshswarm.experiments.hunt.search import Finding, Hunt
 from meshswarm.files import write_whole
-from meshswarm.registry import load_plugin
+from meshswarm.host.programs.command import Command, Patterns, Program, choosing
+from meshswarm.registry import Plugin, is_only_here
 
 
 def hunt(
-    scenario: Source,
+    scenario: Subject,
     *,
     plans: int = 200,
     vary: bool = False,
     seed: int | None = None,
     network: str | Path | None = None,
     set: Mapping[str, object] | None = None,
-    plugins: Iterable[str | Path] = (),
+    plugins: Iterable[Plugin] = (),
+    program: Command | None = None,
+    program_for: Patterns | None = None,
     keep_going: bool = False,
     workers: int | None = None,
     out: str | Path | None = None,
@@ -35,23 +38,29 @@ def hunt(
 
     Unless `keep` is false, each finding's scenario and report go to `out`, or to a new folder in `runs/`.
     """
-    for plugin in plugins:
-        load_plugin(Path(plugin))
-    hunted = HuntedScenario(scenario, network, set, vary)
-    hunted.first_seed()  # a wrong scenario is refused before a folder is made
-    folder = new_folder(Path(out), "") if out and keep else None
-    found = search.hunt(
-        hunted, plans=plans, first_seed=seed, keep_going=keep_going, workers=workers, on_progress=on_progress
-    )
-    if keep and found.findings:
-        folder = folder or new_folder(None, f"hunt-{found.findings[0].scenario['name']}")
-        found.findings = [_written(finding, folder) for finding in found.findings]
+    with choosing(Program.parse(program, program_for)):
+        hunted = HuntedScenario(as_source(scenario, plugins), network, set, vary)
+        if is_only_here(hunted.protocol_name()):  # this also refuses a wrong scenario before a folder is made
+            workers = 1
+        folder = new_folder(Path(out), "") if out and keep else None
+        found = search.hunt(
+            hunted,
+            plans=plans,
+            first_seed=seed,
+            keep_going=keep_going,
+            workers=workers,
+            on_progress=on_progress,
+        )
+        if keep and found.findings:
+            folder = folder or new_folder(None, f"hunt-{found.findings[0].scenario['name']}")
+            found.findings = [_written(finding, folder) for finding in found.findings]
     return found
 
 
 def _written(finding: Finding, folder: Path) -> Finding:
     write_whole(file := folder / f"seed-{finding.seed}.yaml", scenario_text(finding.scenario))
     with tempfile.TemporaryDirectory(prefix="meshswarm-") as scratch:
-        run(file, runtime="sim", out=scratch, best=False)
+        if run_plan(prepare(file), Options("sim", solve=False), Path(scratch))[1]:
+            raise KeyboardInterrupt
         report = shutil.copyfile(Path(scratch, "report.html"), file.with_suffix(".html"))
     return replace(finding, file=str(file), report=str(report))

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import contextvars
 import math
 import shutil
 import threading
@@ -18,9 +19,11 @@ from meshswarm.coordinator.results.folder import new_folder
 from meshswarm.coordinator.results.result import Answer, Result
 from meshswarm.coordinator.run import execute
 from meshswarm.coordinator.scenario.plan import Plan, Source, load_plan
+from meshswarm.core.protocol import Protocol
 from meshswarm.errors import EnvironmentFailure, InputError, machine_failure
 from meshswarm.files import write_whole
-from meshswarm.registry import load_plugin
+from meshswarm.host.programs.command import Command, Patterns, Program, choosing, chosen_program
+from meshswarm.registry import Plugin, is_only_here, load_plugins
 
 RUN_THREAD = "meshswarm-run"
 
@@ -28,27 +31,50 @@ _GRACE = 7.0
 _GRACE_WHILE_SOLVING = 1.0
 
 
+Subject = Source | type[Protocol[Any]]
+
+
+def as_source(subject: Subject, plugins: Iterable[Plugin]) -> Source:
+    """Loads the plug-ins. A protocol's class may stand for a whole scenario, or for its `protocol` or that name."""
+    if isinstance(subject, type):
+        subject = {
+            "name": getattr(subject, "name", ""),
+            "network": {"generate": {"nodes": 10}},
+            "protocol": subject,
+        }
+    given = subject.get("protocol") if isinstance(subject, Mapping) else None
+    keys = given if isinstance(given, Mapping) else {"name": given}
+    if isinstance(subject, Mapping) and isinstance(protocol := keys.get("name"), type):
+        load_plugins([*plugins, protocol])
+        return {**subject, "protocol": {**keys, "name": protocol.name}}  # type: ignore[attr-defined]
+    load_plugins(plugins)
+    return subject
+
+
 def prepare(
-    scenario: Source,
+    scenario: Subject,
     *,
     seed: int | None = None,
     network: str | Path | None = None,
     set: Mapping[str, object] | None = None,
-    plugins: Iterable[str | Path] = (),
+    plugins: Iterable[Plugin] = (),
 ) -> Plan:
-    for plugin in plugins:
-        load_plugin(Path(plugin))
-    return load_plan(scenario, seed=seed, network=network, overrides=set)
+    plan = load_plan(as_source(scenario, plugins), seed=seed, network=network, overrides=set)
+    if program := chosen_program.get():
+        program.require_agents([member.id for member in plan.members])
+    return plan
 
 
 def run(
-    scenario: Source,
+    scenario: Subject,
     *,
     runtime: Runtime = "mqtt",
     seed: int | None = None,
     network: str | Path | None = None,
     set: Mapping[str, object] | None = None,
-    plugins: Iterable[str | Path] = (),
+    plugins: Iterable[Plugin] = (),
+    program: Command | None = None,
+    program_for: Patterns | None = None,
     out: str | Path | None = None,
     keep: bool = True,
     best: bool = True,
@@ -57,7 +83,7 @@ def run(
     launch: Launch = "process",
     interrupt: threading.Event | None = None,
 ) -> Result:
-    """Run a scenario: a path, a bundled name, or the content of a scenario file as a mapping.
+    """Run a scenario: a path, a bundled name, the content of a scenario file as a mapping, or a protocol's class.
 
     `set` replaces dotted keys, as `--set` does. With `keep=False` no run folder is written, and with
     `best=False` the central answer is not worked out. Setting `interrupt` from another thread ends the run
@@ -67,15 +93,19 @@ def run(
     machine keeps the run from a verdict.
     """
     options = Options(runtime, broker, hosts, launch, solve=best, interrupt=interrupt or threading.Event())
-    plan = prepare(scenario, seed=seed, network=network, set=set, plugins=plugins)
-    folder = new_folder(None if out is None else Path(out), plan.name) if keep else None
-    result, by_keyboard = run_plan(plan, options, folder)
+    with choosing(Program.parse(program, program_for), runs_here=launch == "process"):
+        plan = prepare(scenario, seed=seed, network=network, set=set, plugins=plugins)
+        if runtime == "mqtt" and launch != "external" and is_only_here(plan.protocol.name):
+            hint = 'Pass runtime="sim", or put it in a file and pass plugins=[FILE].'
+            raise InputError(f"hosts cannot load the class {type(plan.protocol).__name__}", hint=hint)
+        folder = new_folder(None if out is None else Path(out), plan.name) if keep else None
+        result, by_keyboard = run_plan(plan, options, folder)
     if by_keyboard:
         raise KeyboardInterrupt
     return result
 
 
-async def run_async(scenario: Source, **options: Any) -> Result:
+async def run_async(scenario: Subject, **options: Any) -> Result:
     """`run`, for awaiting. Cancelling it interrupts the run."""
     interrupt = options.setdefault("interrupt", threading.Event())
     running = asyncio.ensure_future(asyncio.to_thread(run, scenario, **options))
@@ -106,7 +136,7 @@ def run_plan(plan: Plan, options: Options, folder: Path | None) -> tuple[Result,
         except BaseException as error:
             outcome.set_exception(error)
 
-    threading.Thread(target=work, name=RUN_THREAD, daemon=True).start()
+    threading.Thread(target=contextvars.copy_context().run, args=[work], name=RUN_THREAD, daemon=True).start()
     while not outcome.done():
         try:
             wait([outcome], timeout=0.1)  # Windows delivers Ctrl-C only between waits
@@ -160,12 +190,12 @@ def _publish(plan: Plan, result: Result, folder: Path) -> None:
 
 
 def solve(
-    scenario: Source,
+    scenario: Subject,
     *,
     seed: int | None = None,
     network: str | Path | None = None,
     set: Mapping[str, object] | None = None,
-    plugins: Iterable[str | Path] = (),
+    plugins: Iterable[Plugin] = (),
 ) -> Answer:
     """The central answer to a scenario, with no agents. The arguments are those of `run`."""
     return solve_plan(prepare(scenario, seed=seed, network=network, set=set, plugins=plugins))

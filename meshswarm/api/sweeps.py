@@ -13,8 +13,9 @@ from meshswarm.experiments.sweep.engine import complete
 from meshswarm.experiments.sweep.store import SWEEPS, Store, is_sweep_folder, open_store, stored_design
 from meshswarm.experiments.sweep.table import Row, Table
 from meshswarm.files import write_whole
+from meshswarm.host.programs.command import Command, Patterns, Program, choosing
 from meshswarm.network.export import csv_bytes
-from meshswarm.registry import load_plugin
+from meshswarm.registry import Plugin, load_plugins
 from meshswarm.views.sweep_page import sweep_page
 from meshswarm.views.terminal import count_display
 
@@ -50,30 +51,33 @@ def sweep(
     seed: int | None = None,
     network: str | Path | None = None,
     set: Mapping[str, object] | None = None,
-    plugins: Iterable[str | Path] = (),
+    plugins: Iterable[Plugin] = (),
+    program: Command | None = None,
+    program_for: Patterns | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
 ) -> SweepResult:
     """Run a sweep: a path, a bundled name, a sweep's folder, or the content of a sweep file as a mapping.
 
-    Runs that `out` already holds are not repeated. Workers are new processes that import the main module, so a
-    script must call this under `if __name__ == "__main__":`, or pass `workers=0` to do the runs itself.
+    Runs that `out` already holds are not repeated, also if the sweep has grown by replicates or values.
+    Workers are new processes that import the main module, so a script must call this under
+    `if __name__ == "__main__":`, or pass `workers=0` to do the runs itself.
 
     Raises `InputError` for a wrong sweep or a folder that holds another, and `EnvironmentFailure` if the
     workers or the cluster fail. A run that fails is a row. Ctrl-C writes the tables so far, and is raised.
     """
     changes = Changes(quick, replicates, seed, network, set)
-    result, _, interrupted = conduct(source, changes, out, plugins, workers, scheduler, progress)
+    with choosing(Program.parse(program, program_for), runs_here=scheduler is None):
+        result, _, interrupted = conduct(source, changes, out, plugins, workers, scheduler, progress)
     if interrupted:
         raise KeyboardInterrupt
     return result
 
 
-def design_of(source: Source, changes: Changes, plugins: Iterable[str | Path]) -> tuple[Design, Path | None]:
+def design_of(source: Source, changes: Changes, plugins: Iterable[Plugin]) -> tuple[Design, Path | None]:
     """Also returns the folder, if that is what `source` names."""
-    for plugin in plugins:
-        load_plugin(Path(plugin))
+    load_plugins(plugins)
     if not isinstance(source, Mapping) and is_sweep_folder(folder := Path(source)):
         return stored_design(folder, changes), folder
     return read_design(source, changes), None
@@ -83,7 +87,7 @@ def conduct(
     source: Source,
     changes: Changes,
     out: str | Path | None,
-    plugins: Iterable[str | Path],
+    plugins: Iterable[Plugin],
     workers: int | None,
     scheduler: str | None,
     progress: bool,

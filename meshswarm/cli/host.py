@@ -14,6 +14,7 @@ import typer
 from meshswarm.broker.address import BrokerAddress
 from meshswarm.broker.mqtt import MqttConnector, run_on_real_time
 from meshswarm.errors import InputError
+from meshswarm.host.programs.command import Program
 from meshswarm.host.standby import StandbyHost
 from meshswarm.registry import load_plugin
 
@@ -24,6 +25,16 @@ def host(
     ],
     plugins: Annotated[
         list[Path] | None, typer.Option("--plugin", metavar="FILE", help="Also run this file's protocols.")
+    ] = None,
+    program: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COMMAND", help="Run this command for each agent, in place of its Python class."
+        ),
+    ] = None,
+    program_for: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATTERN", help="Only for the agents with such an id. Repeatable."),
     ] = None,
     once: Annotated[bool, typer.Option("--once", help="Exit after one run.")] = False,
     wait: Annotated[
@@ -41,9 +52,11 @@ def host(
     connector = MqttConnector(BrokerAddress.parse(broker))
     for plugin in plugins or ():
         load_plugin(plugin)
+    if stand_in := Program.parse(program, program_for):
+        stand_in.require_runnable()
     # Neither a machine's name nor a process id is unique among containers.
     machine = re.sub(r"[^A-Za-z0-9-]", "-", socket.gethostname())[:24]
-    standby = StandbyHost(connector, f"{machine}-{secrets.token_hex(3)}", ready_file)
+    standby = StandbyHost(connector, f"{machine}-{secrets.token_hex(3)}", ready_file, stand_in)
     if run_on_real_time(_serve_until_signalled(standby, once, wait)) == signal.SIGINT:
         raise KeyboardInterrupt
 

@@ -9,7 +9,15 @@ import msgspec
 import typer
 
 from meshswarm.api import hunts
-from meshswarm.cli.options import AsJson, NetworkFile, Plugins, ScenarioArgument, Settings
+from meshswarm.cli.options import (
+    AsJson,
+    NetworkFile,
+    Plugins,
+    ProgramCommand,
+    ProgramFor,
+    ScenarioArgument,
+    Settings,
+)
 from meshswarm.coordinator.scenario.document import parse_setting
 from meshswarm.experiments.hunt.search import Hunt
 from meshswarm.views.terminal import count_display
@@ -28,6 +36,8 @@ def hunt(
     network: NetworkFile = None,
     settings: Settings = None,
     plugins: Plugins = None,
+    program: ProgramCommand = None,
+    program_for: ProgramFor = None,
     keep_going: Annotated[bool, typer.Option("--keep-going", help="Go on after the first failure.")] = False,
     workers: Annotated[
         int | None, typer.Option(min=1, max=1024, help="By default one for each core.")
@@ -47,6 +57,8 @@ def hunt(
             network=network,
             set=dict(map(parse_setting, settings or ())),
             plugins=plugins or (),
+            program=program,
+            program_for=program_for,
             keep_going=keep_going,
             workers=workers,
             out=out,
@@ -58,7 +70,9 @@ def hunt(
             finding["scenario"] = finding.pop("file")
         print(json.dumps(report))
     else:
-        _print(found, "".join(f" --plugin {shlex.quote(str(plugin))}" for plugin in plugins or ()))
+        given = {"plugin": plugins, "program": [program] if program else None, "program-for": program_for}
+        flags = (f" --{flag} {shlex.quote(str(value))}" for flag in given for value in given[flag] or ())
+        _print(found, "".join(flags))
     raise typer.Exit(1 if found.findings else 0)
 
 

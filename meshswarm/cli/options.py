@@ -25,6 +25,16 @@ Settings = Annotated[
 Plugins = Annotated[
     list[Path] | None, typer.Option("--plugin", metavar="FILE", help="A Python file that defines a protocol.")
 ]
+ProgramCommand = Annotated[
+    str | None,
+    typer.Option(
+        "--program", metavar="COMMAND", help="Run this command for each agent, in place of its Python class."
+    ),
+]
+ProgramFor = Annotated[
+    list[str] | None,
+    typer.Option("--program-for", metavar="PATTERN", help="Only for the agents with such an id. Repeatable."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 

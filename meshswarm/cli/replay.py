@@ -7,8 +7,9 @@ from typing import Annotated
 
 import typer
 
-from meshswarm.cli.options import AsJson, Plugins
+from meshswarm.cli.options import AsJson, Plugins, ProgramCommand, ProgramFor
 from meshswarm.experiments.replay import replay as replay_folder
+from meshswarm.host.programs.command import Program
 from meshswarm.registry import load_plugin
 from meshswarm.views.text import plain
 
@@ -16,12 +17,14 @@ from meshswarm.views.text import plain
 def replay(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a sim run.")],
     plugins: Plugins = None,
+    program: ProgramCommand = None,
+    program_for: ProgramFor = None,
     as_json: AsJson = False,
 ) -> None:
     """Run a sim run again, and compare the two journals."""
     for plugin in plugins or ():
         load_plugin(plugin)
-    outcome = replay_folder(run)
+    outcome = replay_folder(run, Program.parse(program, program_for))
     if as_json:
         print(json.dumps(asdict(outcome)))
     elif outcome.identical:

@@ -11,12 +11,23 @@ from typing import Annotated, TextIO, cast
 import typer
 
 from meshswarm.api.runs import RUN_THREAD, run_plan
-from meshswarm.cli.options import AsJson, NetworkFile, Plugins, ScenarioArgument, Seed, Settings, plan_from
+from meshswarm.cli.options import (
+    AsJson,
+    NetworkFile,
+    Plugins,
+    ProgramCommand,
+    ProgramFor,
+    ScenarioArgument,
+    Seed,
+    Settings,
+    plan_from,
+)
 from meshswarm.cli.view import Bind, Browser, Port
 from meshswarm.coordinator.options import Hosts, Launch, Options, Runtime
 from meshswarm.coordinator.results.folder import new_folder
 from meshswarm.errors import EnvironmentFailure, InputError
 from meshswarm.files import Unbreakable
+from meshswarm.host.programs.command import Program, choosing
 from meshswarm.views.serving import serving
 from meshswarm.views.terminal import print_result, progress_display
 
@@ -31,6 +42,8 @@ def run(
     network: NetworkFile = None,
     settings: Settings = None,
     plugins: Plugins = None,
+    program: ProgramCommand = None,
+    program_for: ProgramFor = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; new or empty.")] = None,
     as_json: AsJson = False,
     pace: Annotated[
@@ -63,6 +76,7 @@ def run(
     if not watch and (bind != "127.0.0.1" or port or linger):
         raise InputError("--bind, --port and --linger set up the viewer", hint="Add --watch.")
     with contextlib.ExitStack() as stack:
+        stack.enter_context(choosing(Program.parse(program, program_for), runs_here=launch == "process"))
         stack.enter_context(contextlib.redirect_stderr(cast(TextIO, Unbreakable(sys.stderr))))
         stack.enter_context(contextlib.redirect_stdout(cast(TextIO, Unbreakable(sys.stdout))))
         # With --json, a plug-in's print must not reach standard output.

@@ -9,7 +9,7 @@ from rich import table as tables
 from rich.text import Text
 
 from meshswarm.api.sweeps import SweepResult, conduct, design_of
-from meshswarm.cli.options import AsJson, NetworkFile, Plugins, Settings
+from meshswarm.cli.options import AsJson, NetworkFile, Plugins, ProgramCommand, ProgramFor, Settings
 from meshswarm.coordinator.results.folder import scenario_text
 from meshswarm.coordinator.scenario.document import MAX_BYTES, Document, parse_setting
 from meshswarm.errors import InputError
@@ -17,6 +17,7 @@ from meshswarm.experiments.sweep.design import Changes, Design, bundled_sweeps, 
 from meshswarm.experiments.sweep.job import Kept
 from meshswarm.experiments.sweep.spec import label_text
 from meshswarm.experiments.sweep.table import Table
+from meshswarm.host.programs.command import Program, choosing
 from meshswarm.network.text import read_text
 from meshswarm.views.sweep_figures import estimate_text
 from meshswarm.views.terminal import console
@@ -39,6 +40,8 @@ def sweep(
     network: NetworkFile = None,
     settings: Settings = None,
     plugins: Plugins = None,
+    program: ProgramCommand = None,
+    program_for: ProgramFor = None,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="By default one for each core; 0 runs in this process.")
     ] = None,
@@ -64,9 +67,11 @@ def sweep(
         path = find_sweep(file)
         print(read_text(path / "sweep.yaml" if path.is_dir() else path, limit=MAX_BYTES), end="")
     elif print_run is not None:
-        print(_scenario_of(design_of(file, changes, plugins or ())[0], print_run), end="")
+        with choosing(Program.parse(program, program_for), runs_here=False):
+            print(_scenario_of(design_of(file, changes, plugins or ())[0], print_run), end="")
     else:
-        result, table, interrupted = conduct(file, changes, out, plugins or (), workers, scheduler, True)
+        with choosing(Program.parse(program, program_for), runs_here=scheduler is None):
+            result, table, interrupted = conduct(file, changes, out, plugins or (), workers, scheduler, True)
         if as_json:
             keys = ("name", "planned", "outcomes", "passed", "summary", "warnings")
             print(json.dumps({"folder": str(result.folder), **{key: getattr(result, key) for key in keys}}))

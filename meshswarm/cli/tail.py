@@ -1,11 +1,13 @@
 """`meshswarm tail`."""
 
+import asyncio
 import io
 import math
 import os
 import sys
 import time
 from collections.abc import Callable, Iterable
+from contextlib import aclosing
 from pathlib import Path
 from typing import Annotated
 
@@ -68,7 +70,7 @@ def tail(
 
     try:
         if broker:
-            _listen(BrokerAddress.parse(broker), show, once)
+            _listen(broker, show, once)
         else:
             _read(run or latest_run(), show, selection.until, follow)
     except BrokenPipeError:  # `| head` has had enough
@@ -92,14 +94,20 @@ def _read(folder: Path, show: Show, until: float, follow: bool) -> None:
         time.sleep(_POLL)
 
 
-def _listen(address: BrokerAddress, show: Show, once: bool) -> None:
-    from meshswarm.broker.mqtt import MqttConnector, run_on_real_time
-    from meshswarm.views.wiretap import tap
+def _listen(url: str, show: Show, once: bool) -> None:
+    from meshswarm.api.observing import observe
 
     def listening() -> None:
-        print(f"Listening to {address}.", file=sys.stderr, flush=True)
+        print(f"Listening to {BrokerAddress.parse(url)}.", file=sys.stderr, flush=True)
 
-    run_on_real_time(tap(MqttConnector(address), show, listening, once=once))
+    async def relay() -> None:
+        async with aclosing(observe(url, once=once, on_listening=listening)) as observations:
+            async for observation in observations:
+                show(observation.run, [observation])
+
+    # aiomqtt watches its socket in a way that the default loop of Windows lacks.
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        runner.run(relay())
 
 
 def _seconds(text: str | None, option: str, default: float) -> float:

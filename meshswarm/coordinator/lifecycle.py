@@ -12,6 +12,7 @@ from meshswarm.broker.link import Connector
 from meshswarm.broker.medium import MediumRules
 from meshswarm.broker.mqtt import MqttConnector
 from meshswarm.broker.records import Record
+from meshswarm.coordinator.deployment.audit import HostAudit
 from meshswarm.coordinator.deployment.hosts import HOST_PATIENCE, HostPool, RemoteHost
 from meshswarm.coordinator.deployment.launchers import Launcher
 from meshswarm.coordinator.deployment.merge import Merger
@@ -74,6 +75,9 @@ class Lifecycle:
         self.timeline = Timeline(
             plan.protocol, plan.members, scenario.faults, plan.movement, self.pool, self.placement
         )
+        self._audit = (
+            HostAudit(setup, self.placement, self.pool, monitor.referee.links) if launcher.open else None
+        )
         timing = scenario.timing
         self._stall = timing.stall or (10 if scenario.recovery else 2) * timing.timeout + 2 * timing.pace
         self._settling = SETTLING_TIMEOUTS * timing.timeout
@@ -103,7 +107,8 @@ class Lifecycle:
             await pool.launcher.close()
 
     def advice(self, seconds: float) -> list[str]:
-        return self._watchdog.advice(seconds) if self._watchdog else []
+        advice = self._watchdog.advice(seconds) if self._watchdog else []
+        return advice + (self._audit.warnings() if self._audit else [])
 
     async def _play(
         self, hosts: int | None, live_faults: LiveFaults | None, on_tick: Callable[[], None]
@@ -145,6 +150,8 @@ class Lifecycle:
 
     def _take(self, records: list[Record]) -> None:
         self._monitor.take(records)
+        if self._audit:
+            self._audit.take(records)
         monitor = self._monitor
         if monitor.errors or monitor.referee.endless or (not monitor.awake and self._finished()):
             self.pool.changed.set()

@@ -186,6 +186,10 @@ class Agent(Generic[B]):
         """Journal a decision. A note counts as progress, so never write one from a loop that only waits."""
         self.port.event("note", kind, data)
 
+    def show(self, /, **state: object) -> None:
+        """Publish this agent's state for the viewer, in place of the last. It is no progress, and no check reads it."""
+        self.port.event("state", data=state)
+
     def take_role(self, role: str, /, **data: object) -> None:
         """Become the agent that faults aimed at `role` hit."""
         self.port.event("role", role, data)
@@ -217,3 +221,6 @@ class Agent(Generic[B]):
 
     def _leave(self) -> None:
         self._exchange.say_goodbye()
+
+    def _halt(self) -> None:
+        """The run is over, and this is the last moment at which a failure can be journalled."""

@@ -50,6 +50,13 @@ class Goodbye(Message, frozen=True):
     """The sender is leaving: do not wait for it."""
 
 
+class Untyped(Message, frozen=True):
+    """A message of any kind, as a program in another language sends and gets it."""
+
+    kind: str
+    body: dict[Any, Any]
+
+
 def handler(method: F) -> F:
     """Mark `method(self, sender: str, message: SomeMessage)` as the handler of that type of message.
 

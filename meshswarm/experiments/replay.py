@@ -1,7 +1,7 @@
 """Runs a `sim` run again from its folder, and compares the two journals line by line."""
 
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from meshswarm.coordinator.results.result import Result
 from meshswarm.coordinator.run import execute
 from meshswarm.coordinator.scenario.plan import load_plan
 from meshswarm.errors import InputError
+from meshswarm.host.programs.command import Program, choosing
 
 
 @dataclass(frozen=True)
@@ -23,15 +24,21 @@ class Replay:
     replayed: str | None = None
 
 
-def replay(folder: Path) -> Replay:
+def replay(folder: Path, program: Program | None = None) -> Replay:
+    """The folder's own record of a command is only shown: a folder may be anyone's."""
     result = Result.load(folder)
     if result.runtime != "sim":
         hint = f"Real time does not repeat. Try: meshswarm run {folder} --runtime sim"
         raise InputError("only a sim run can be replayed", hint=hint, file=str(folder))
     if result.status == "interrupted":
         raise InputError("this run was interrupted, so its journal is cut short", file=str(folder))
+    if result.program and program is None:
+        cause = f"this run says that it used the program {result.program.command!r:.300}"
+        raise InputError(cause, hint="If you trust that command, give it with --program.", file=str(folder))
+    if result.program and program and not program.patterns:
+        program = replace(program, patterns=tuple(result.program.agents))
     solved = any(record.type == "best" for record in read_journal(folder))
-    with tempfile.TemporaryDirectory(prefix="meshswarm-replay-") as scratch:
+    with choosing(program), tempfile.TemporaryDirectory(prefix="meshswarm-replay-") as scratch:
         execute(load_plan(folder), Options("sim", solve=solved), Path(scratch))
         with (folder / "journal.jsonl").open("rb") as old, Path(scratch, "journal.jsonl").open("rb") as new:
             same = 0

@@ -15,9 +15,11 @@ from meshswarm.broker.link import Connector, Link
 from meshswarm.broker.pulse import Pulse
 from meshswarm.broker.topics import Topics, level
 from meshswarm.core.agent import Agent
+from meshswarm.core.messages import Message
 from meshswarm.core.runtime.port import Port
 from meshswarm.core.runtime.services import HostServices
 from meshswarm.errors import EnvironmentFailure, MeshswarmError
+from meshswarm.host.programs.command import Program
 from meshswarm.registry import find_protocol
 
 _ORDERS = msgspec.msgpack.Decoder(control.Order)
@@ -32,12 +34,25 @@ log = logging.getLogger(__name__)
 
 
 class Host:
-    """A `launched` host is ended by its launcher, so it waits for a silent coordinator for as long as it takes."""
+    """A `launched` host is ended by its launcher, so it waits for a silent coordinator for as long as it takes.
+
+    `program` stands in for the protocol's classes. Only whoever starts a host can give it one: no order does.
+    """
 
     _services: HostServices
     _link: Link
 
-    def __init__(self, connector: Connector, name: str, run: str, *, launched: bool = False) -> None:
+    def __init__(
+        self,
+        connector: Connector,
+        name: str,
+        run: str,
+        *,
+        launched: bool = False,
+        program: Program | None = None,
+    ) -> None:
+        self._program = program
+        self._messages: dict[str, type[Message]] = {}
         self._launched = launched
         self._connector = connector
         self._name = name
@@ -45,7 +60,7 @@ class Host:
         self._clock = Clock(virtual=connector.virtual)
         self._framer = Framer(run)
         self._orders: asyncio.Queue[control.Order] = asyncio.Queue()
-        self._programs: dict[str, type[Agent[Any]]] = {}
+        self._classes: dict[str, type[Agent[Any]]] = {}
         self._ports: dict[str, Port] = {}
         self._agents: dict[str, Agent[Any]] = {}
         self._started = self._leaving = False
@@ -102,7 +117,7 @@ class Host:
     def _receive(self, topic: str, payload: bytes) -> None:
         if (segment := self._framer.open(payload, SEGMENTS)) and segment.host == self._name:
             self._channel.receive(segment)
-        elif self._programs:
+        elif self._classes:
             self._services.recorder.tally.rejected += 1
 
     def _queue(self, data: bytes) -> None:
@@ -115,9 +130,9 @@ class Host:
         earlier_losses, shut_out, down = connections.losses, 0.0, 0
         while not self._clock.virtual:
             await asyncio.sleep(_WATCH_INTERVAL)
-            if self._programs:
+            if self._classes:
                 self._services.recorder.tally.disconnections = connections.losses - earlier_losses
-            patience = control.COORDINATOR_TIMEOUT if self._programs else _WELCOME_TIMEOUT
+            patience = control.COORDINATOR_TIMEOUT if self._classes else _WELCOME_TIMEOUT
             if self._channel.silence > (math.inf if self._launched else patience):
                 log.warning("the coordinator of run %s has fallen silent", self._run)
                 self.leave()
@@ -161,13 +176,14 @@ class Host:
         return False
 
     def _set_up(self, setup: control.Setup) -> None:
-        programs = find_protocol(setup.protocol).agents
+        protocol = find_protocol(setup.protocol)
+        self._messages = protocol.messages() if self._program else {}
         self._channel.piece = setup.piece
         self._connector.connections.own_broker = setup.own_broker
         if setup.cuts:
             self._clock.pulse = None
         self._services = HostServices(self._run, setup, self._clock, self._channel)
-        self._programs = {program.__name__: program for program in programs}
+        self._classes = {agent.__name__: agent for agent in protocol.agents}
 
     async def _assign(self, assignments: tuple[control.Assignment, ...]) -> None:
         ports = [Port(self._services, assignment) for assignment in assignments]
@@ -205,15 +221,24 @@ class Host:
         await port.subscribe()
 
     def _begin(self, port: Port) -> None:
-        port.event("life", "start", {"incarnation": port.assignment.incarnation, "host": self._name})
+        program = self._program if self._program and self._program.stands_in_for(port.id) else None
+        life = {"incarnation": port.assignment.incarnation, "host": self._name}
+        port.event("life", "start", life | {"program": True} if program else life)
         try:
-            agent = self._agents[port.id] = self._programs[port.assignment.program](port)
+            agent = self._agents[port.id] = self._create(port, program)
         except Exception as error:
             port.scheduler.fail(error)
             return
         port.scheduler.spawn(agent._live())
         # Early messages wait until `run` has taken its first step.
         port.scheduler.loop.call_soon(port.begin)
+
+    def _create(self, port: Port, program: Program | None) -> Agent[Any]:
+        if program is None:
+            return self._classes[port.assignment.program](port)
+        from meshswarm.host.programs.agent import ProgramAgent
+
+        return ProgramAgent(port, program, self._messages)
 
     def _act(self, order: control.Act) -> None:
         if (port := self._ports.get(order.agent)) is None:
@@ -248,10 +273,12 @@ class Host:
 
     def _halt(self) -> None:
         for port in self._ports.values():
+            if agent := self._agents.get(port.id):
+                agent._halt()
             if waiting := port.scheduler.waiting():
                 port.event("life", "halt", {"waiting": waiting})
             port.close()
         self._ports.clear()
-        if self._programs:
-            self._programs = {}
+        if self._classes:
+            self._classes = {}
             self._services.recorder.close()

@@ -1,6 +1,7 @@
 """The process that a launcher starts for one run. It skips the command line's imports, to start quickly.
 
-Usage: python -m meshswarm.host.process BROKER_URL RUN NAME [--tethered] [--patient] [PLUGIN_FILE...]
+Usage: python -m meshswarm.host.process BROKER_URL RUN NAME [--tethered] [--patient]
+           [--program=COMMAND] [--program-for=PATTERN...] [PLUGIN_FILE...]
 
 A tethered host ends with its parent. A tethered or patient one waits for its broker: it may replace a dead host
 while a fault has the broker down.
@@ -19,6 +20,7 @@ from meshswarm.broker.diagnosis import BrokerUnreachable
 from meshswarm.broker.mqtt import MqttConnector, run_on_real_time
 from meshswarm.errors import MeshswarmError
 from meshswarm.host.host import Host
+from meshswarm.host.programs.command import Program
 from meshswarm.registry import load_plugin
 from meshswarm.tuning import tune_process
 
@@ -32,15 +34,19 @@ def _exit_with_parent() -> None:
     os._exit(0)
 
 
-async def _serve(url: str, run: str, name: str, wait: float) -> bool:
+async def _serve(url: str, run: str, name: str, wait: float, program: Program | None) -> bool:
     connector, deadline = MqttConnector(BrokerAddress.parse(url)), time.monotonic() + wait
     while True:
         try:
-            return await Host(connector, name, run, launched=True).serve()
+            return await Host(connector, name, run, launched=True, program=program).serve()
         except BrokerUnreachable:
             if time.monotonic() >= deadline:
                 raise
             await asyncio.sleep(0.2)
+
+
+def _values(options: tuple[str, ...], flag: str) -> list[str]:
+    return [option.partition("=")[2] for option in options if option.startswith(f"{flag}=")]
 
 
 def main(url: str, run: str, name: str, *options: str) -> int:
@@ -50,10 +56,13 @@ def main(url: str, run: str, name: str, *options: str) -> int:
         threading.Thread(target=_exit_with_parent, daemon=True).start()
     try:
         for plugin in options:
-            if plugin not in _FLAGS:
+            if not plugin.startswith("--"):
                 load_plugin(Path(plugin))
+        commands = _values(options, "--program")
+        if program := Program.parse(commands[0] if commands else None, _values(options, "--program-for")):
+            program.require_runnable()
         wait = _BROKER_PATIENCE if _FLAGS.intersection(options) else 0.0
-        return 0 if run_on_real_time(_serve(url, run, name, wait)) else 1
+        return 0 if run_on_real_time(_serve(url, run, name, wait, program)) else 1
     except MeshswarmError as error:
         logging.error("%s", error)
         return error.exit_code

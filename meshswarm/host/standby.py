@@ -16,6 +16,7 @@ from meshswarm.broker.mqtt import MqttConnector
 from meshswarm.broker.topics import ANY_CALL, level, run_of
 from meshswarm.errors import InputError, MeshswarmError
 from meshswarm.host.host import Host
+from meshswarm.host.programs.command import Program
 from meshswarm.registry import protocol_names
 
 _CALLS = msgspec.msgpack.Decoder(Call)
@@ -32,7 +33,14 @@ log = logging.getLogger(__name__)
 class StandbyHost:
     """`ready_file`, if given, exists while the broker is connected. It is for a health check."""
 
-    def __init__(self, connector: MqttConnector, name: str, ready_file: Path | None = None) -> None:
+    def __init__(
+        self,
+        connector: MqttConnector,
+        name: str,
+        ready_file: Path | None = None,
+        program: Program | None = None,
+    ) -> None:
+        self._program = program
         self._connector, self._name, self._ready_file = connector, name, ready_file
         self._ignored_until: dict[str, float] = {}
         self._run: str | None = None
@@ -108,7 +116,7 @@ class StandbyHost:
         # A name of its own for each visit lets a host that was given up join the same run afresh.
         name = self._name if self._visits == 1 else f"{self._name}-{self._visits}"
         log.info("%s joins run %s", name, run)
-        self._host, dismissed = Host(self._connector, name, run), False
+        self._host, dismissed = Host(self._connector, name, run, program=self._program), False
         try:
             dismissed = await self._host.serve()
         except BrokerUnreachable as error:

@@ -1,38 +1,40 @@
-"""Rebuilds the journals of the runs on a broker by listening to their hosts. It publishes nothing.
+"""Rebuilds the journals of the runs on a broker from what their hosts and coordinators say.
 
 Hosts report every message, and also what the wire cannot show: which copies a fault destroyed at the receiver.
 The coordinator keeps its `fault` records to itself, so those are worked out from its orders.
 """
 
-import asyncio
-import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TypeVar
+from zlib import crc32
 
+import msgpack
 import msgspec
 
-from meshswarm.broker import control
-from meshswarm.broker.channel import SEGMENTS, Segment
-from meshswarm.broker.envelope import Framer, unpack
+from meshswarm.broker.channel import Segment
 from meshswarm.broker.impairments import Rule
-from meshswarm.broker.link import Connector
 from meshswarm.broker.records import Record
 from meshswarm.broker.topics import ROOT
 from meshswarm.coordinator.deployment.merge import Merger
 
-_TICK = 0.1
+TOPICS = (f"{ROOT}/+/report/+", f"{ROOT}/+/order/+")
+
 _HOST_PATIENCE = 2.0
 _RUN_PATIENCE = 30.0
 _MAX_RUNS = 100
 _MAX_STREAMS = 2000
 _MAX_PIECES = 500
 
-_REPORTS = msgspec.msgpack.Decoder(control.Report)
-_ORDERS = msgspec.msgpack.Decoder(control.Order)
-_RECORDS = msgspec.msgpack.Decoder(list[Record])
+T = TypeVar("T")
 
-Listener = Callable[[str, list[Record]], None]
+
+class Observation(Record, omit_defaults=True):
+    """A record as it was overheard, with the id of its run."""
+
+    run: str = ""
 
 
 @dataclass
@@ -82,9 +84,9 @@ class TappedRun:
         if (data := stream.take(segment)) is None:
             return
         if direction == "report":
-            self._read_report(segment.host, unpack(data, _REPORTS))
+            self._read_report(segment.host, _unpacked(data))
         else:
-            self._read_order(segment.t, segment.host, unpack(data, _ORDERS))
+            self._read_order(segment.t, segment.host, _unpacked(data))
 
     def tend(self) -> None:
         """Stop waiting for hosts that have fallen silent, and notice the end."""
@@ -98,30 +100,30 @@ class TappedRun:
         if not self._hosts:
             self._merger.drain()
 
-    def _read_report(self, host: str, report: control.Report | None) -> None:
-        if isinstance(report, control.Batch):
-            self._hosts[host] = time.monotonic()
-            self._merger.add(unpack(report.records, _RECORDS) or ())
-            self._merger.promise(host, report.upto)
-        elif isinstance(report, control.Bye):
-            self._stopping = host in self._dismissed
-            self._forget(host)
+    def _read_report(self, host: str, report: object) -> None:
+        match report:
+            case {"type": "batch", "upto": float(upto) | int(upto), "records": records}:
+                self._hosts[host] = time.monotonic()
+                self._merger.add(_typed(records, list[Record]) or ())
+                self._merger.promise(host, upto)
+            case {"type": "bye"}:
+                self._stopping = host in self._dismissed
+                self._forget(host)
 
-    def _read_order(self, t: float, host: str, order: control.Order | None) -> None:
+    def _read_order(self, t: float, host: str, order: object) -> None:
         match order:
-            case control.Setup() if not self._announced:
-                self._announced = True
-                self._add(
-                    t, "run", "start", protocol=order.protocol, seed=order.seed, agents=len(order.agents)
-                )
-            case control.Stop():
+            case {"type": "setup", "protocol": str(protocol), "seed": int(seed), "agents": list(agents)}:
+                if not self._announced:
+                    self._announced = True
+                    self._add(t, "run", "start", protocol=protocol, seed=seed, agents=len(agents))
+            case {"type": "stop"}:
                 self._dismissed.add(host)
-            case control.Impair():
-                self._compare(t, {rule.fault: rule for rule in order.rules})
-            case control.Act(action="resume"):
-                self._add(t, "heal", "pause", agents=[order.agent])
-            case control.Act():
-                self._add(t, "fault", order.action, agents=[order.agent])
+            case {"type": "impair", "rules": written} if (rules := _typed(written, list[Rule])) is not None:
+                self._compare(t, {rule.fault: rule for rule in rules})
+            case {"type": "act", "action": "resume", "agent": str(agent)}:
+                self._add(t, "heal", "pause", agents=[agent])
+            case {"type": "act", "action": str(action), "agent": str(agent)}:
+                self._add(t, "fault", action, agents=[agent])
 
     def _compare(self, t: float, rules: dict[int, Rule]) -> None:
         for number, rule in self._rules.items():
@@ -141,32 +143,61 @@ class TappedRun:
         self._merger.add([Record(t, type_, kind=kind, data=data)])
 
 
-async def tap(connector: Connector, listener: Listener, listening: Callable[[], None], *, once: bool) -> None:
-    """Calls `listener` with a run's id and its next records. With `once`, returns when a run has ended."""
-    runs: dict[str, TappedRun] = {}
-    heard: list[tuple[str, list[Record]]] = []
+class Wiretap:
+    def __init__(self) -> None:
+        self.saw_an_end = False
+        self._runs: dict[str, TappedRun] = {}
+        self._heard: list[Observation] = []
 
-    def receive(topic: str, payload: bytes) -> None:
+    def hear(self, topic: str, payload: bytes) -> None:
+        """For a message on one of `TOPICS`."""
         _, run, direction, _ = topic.split("/")
-        segment = Framer(run).open(payload, SEGMENTS)
-        if segment and run not in runs and len(runs) < _MAX_RUNS:
-            runs[run] = TappedRun(lambda records: heard.append((run, records)))
-        if segment and run in runs:
-            runs[run].hear(direction, segment)
+        if (segment := _open_frame(run, payload)) is None:
+            return
+        if run not in self._runs and len(self._runs) < _MAX_RUNS:
+            self._runs[run] = TappedRun(partial(self._keep, run))
+        if run in self._runs:
+            self._runs[run].hear(direction, segment)
 
-    link = await connector.connect(f"meshswarm-tail-{secrets.token_hex(4)}", receive)
+    def collect(self) -> list[Observation]:
+        """What has been put in order since the last call."""
+        for run, tapped in list(self._runs.items()):
+            tapped.tend()
+            self.saw_an_end |= tapped.ended
+            if time.monotonic() - tapped.heard_at > _RUN_PATIENCE:
+                del self._runs[run]
+        heard, self._heard = self._heard, []
+        return heard
+
+    def _keep(self, run: str, records: list[Record]) -> None:
+        self._heard += (Observation(**msgspec.structs.asdict(record), run=run) for record in records)
+
+
+def _open_frame(run: str, payload: bytes) -> Segment | None:
+    """A frame is `[content, CRC-32 of the run's id and the content's bytes]`, as docs/wire.md says."""
+    match _unpacked(payload):
+        case [content, int(checksum)] if checksum == crc32(run.encode() + payload[1:-5]):
+            return _typed(content, Segment)
+    return None
+
+
+def _unpacked(data: bytes) -> object:
     try:
-        await link.subscribe([f"{ROOT}/+/report/+", f"{ROOT}/+/order/+"])
-        listening()
-        while not (once and any(tapped.ended for tapped in runs.values())):
-            await asyncio.sleep(_TICK)
-            for run, tapped in list(runs.items()):
-                tapped.tend()
-                if time.monotonic() - tapped.heard_at > _RUN_PATIENCE:
-                    del runs[run]
-            # Here, not in `receive`, so that the listener's exceptions end the tap.
-            for run, records in heard:
-                listener(run, records)
-            heard.clear()
-    finally:
-        link.close()
+        return msgpack.unpackb(data, strict_map_key=False, object_pairs_hook=_map)
+    except (ValueError, TypeError, msgpack.UnpackException):
+        return None
+
+
+def _map(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
+    return {_hashable(key): value for key, value in pairs}
+
+
+def _hashable(key: Any) -> Any:
+    return tuple(map(_hashable, key)) if isinstance(key, list) else key
+
+
+def _typed(plain: object, wanted: type[T]) -> T | None:
+    try:
+        return msgspec.convert(plain, wanted)
+    except msgspec.ValidationError:
+        return None

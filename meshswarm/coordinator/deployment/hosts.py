@@ -79,6 +79,8 @@ class HostPool:
         self.on_event: Callable[[Record], None] = lambda record: None
         """Called for each note and role as it arrives, ahead of the merge."""
         self.on_ready: Callable[[], None] = lambda: None
+        self.on_order: Callable[[str, control.Order], None] = lambda host, order: None
+        """Called by `tell` with the host's name, and by `tell_all` with none."""
         self.changed = asyncio.Event()
         self.rejected = self.largest_message = 0
         self.incidents: list[Incident] = []
@@ -114,7 +116,12 @@ class HostPool:
     def call(self) -> None:
         self.link.publish(self.topics.call, self.framer.seal(self._call))
 
+    def tell(self, host: RemoteHost, order: control.Act) -> None:
+        self.on_order(host.name, order)
+        host.channel.send(order)
+
     def tell_all(self, order: control.Order) -> None:
+        self.on_order("", order)
         for host in self.alive:
             host.channel.send(order)
 

@@ -15,10 +15,15 @@ from meshswarm.broker.link import Connector
 from meshswarm.broker.mqtt import MqttConnector
 from meshswarm.broker.sim import SimBroker
 from meshswarm.host.host import Host
+from meshswarm.host.programs.command import chosen_program
 from meshswarm.registry import plugin_files
 from meshswarm.tuning import core_count
 
 _AGENTS_PER_HOST = 40
+
+
+def program_flags() -> list[str]:
+    return program.flags if (program := chosen_program.get()) else []
 
 
 class Launcher(ABC):
@@ -90,7 +95,8 @@ class SimLauncher(Launcher):
         return self._broker
 
     async def launch(self, host: str) -> None:
-        self._hosts.append(asyncio.create_task(Host(self._broker, host, self._run).serve()))
+        served = Host(self._broker, host, self._run, program=chosen_program.get()).serve()
+        self._hosts.append(asyncio.create_task(served))
 
     def exited(self, host: str) -> str | None:
         if self._hosts[0].done():
@@ -145,9 +151,10 @@ class ProcessLauncher(BrokerLauncher):
     async def launch(self, host: str) -> None:
         # -P keeps the working folder off the path, where a user's `random.py` would shadow the real one.
         module = [sys.executable, "-P", "-m", "meshswarm.host.process"]
+        options = ["--tethered", *program_flags(), *map(str, plugin_files())]
         with (self._logs / f"{host}.log").open("ab") as log:
             self._processes[host] = subprocess.Popen(
-                [*module, str(self._address), self._run, host, "--tethered", *map(str, plugin_files())],
+                [*module, str(self._address), self._run, host, *options],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,

@@ -108,13 +108,13 @@ class Placement:
         else:
             (self.paused.add if action == "pause" else self.paused.discard)(agent)
         if host := self.host_of(agent):
-            host.channel.send(control.Act(action, agent, rate))
+            self._pool.tell(host, control.Act(action, agent, rate))
 
     def stop(self, agent: str, how: Literal["crash", "leave"]) -> None:
         self._holds[agent] += 1
         self._homeless.pop(agent, None)
         if host := self.host_of(agent):
-            host.channel.send(control.Act(how, agent))
+            self._pool.tell(host, control.Act(how, agent))
             self._mark_stopped(agent)
 
     def hold(self, agents: Iterable[str]) -> None:

@@ -19,6 +19,7 @@ from meshswarm.coordinator.faults.kinds import (
 from meshswarm.core.agent import keyed_random
 from meshswarm.core.protocol import Member, Protocol
 from meshswarm.errors import InputError, Key, suggest
+from meshswarm.host.programs.command import chosen_program
 from meshswarm.network.reach import Point
 from meshswarm.network.topology import Network
 
@@ -59,7 +60,7 @@ class Targets:
                 hint = suggest(name, dict.fromkeys([*passing, *roles, *candidates]))
                 cause = f"no {'node' if isinstance(fault, Move) else 'agent or role'} matches {name!r}"
                 raise InputError(cause, hint=hint, key=(*key, "agents", position))
-        if isinstance(fault, MessageFault):
+        if isinstance(fault, MessageFault) and not chosen_program.get():  # a program makes up its own kinds
             kinds = self._protocol.messages()
             for position, kind in enumerate(fault.messages or ()):
                 if kind not in kinds:

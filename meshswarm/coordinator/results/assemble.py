@@ -9,11 +9,21 @@ from msgspec.structs import replace
 from meshswarm.broker.records import Record
 from meshswarm.coordinator.deployment.hosts import HostPool, Incident
 from meshswarm.coordinator.results.monitor import Monitor
-from meshswarm.coordinator.results.result import RESULT_FORMAT, Best, Check, Ending, Messages, Result, Seconds
+from meshswarm.coordinator.results.result import (
+    RESULT_FORMAT,
+    Best,
+    Check,
+    Ending,
+    Messages,
+    ProgramUsed,
+    Result,
+    Seconds,
+)
 from meshswarm.coordinator.results.verdict import general_checks, overall
 from meshswarm.coordinator.scenario.plan import Plan
 from meshswarm.core.protocol import Solution
 from meshswarm.errors import EnvironmentFailure
+from meshswarm.host.programs.command import chosen_program
 
 _VERSION = version("meshswarm")
 _TALLIED = ("delivered", "ignored", "rejected", "overflowed")
@@ -58,7 +68,7 @@ def assemble_result(
     last_words = {"status": ending.status, "verdict": overall(checks)}
     counts = {counter: getattr(messages, counter) for counter in _TALLIED}
     monitor.take([Record(end, "run", kind="end", data=last_words | counts)])
-    return Result(
+    result = Result(
         format=RESULT_FORMAT,
         scenario=plan.name,
         protocol=plan.protocol.name,
@@ -88,6 +98,11 @@ def assemble_result(
         folder=str(folder) if folder else None,
         extra=outcome.extra,
     )
+    if program := chosen_program.get():
+        result.program = ProgramUsed(str(program), list(program.patterns))
+        stood_in = f", for {' and '.join(program.patterns)}" if program.patterns else ""
+        result.summary = [*result.summary, ("program", f"{program}{stood_in}")]
+    return result
 
 
 def bare_result(plan: Plan, runtime: str, reason: str, folder: Path | None) -> Result:

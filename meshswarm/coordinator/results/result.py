@@ -1,5 +1,6 @@
 """What a run or a solve reports."""
 
+import html
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,12 +9,14 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
+from meshswarm.coordinator.results.journal import read_journal
 from meshswarm.errors import EnvironmentFailure, InputError
 
 RESULT_FORMAT = 1
 _NOT_STORED: Any = msgspec.UNSET
-"""Stands for a count that a stored run does not have. It is false, and is not written out."""
+"""Stands for a key that a stored run does not have. It is false, and is not written out."""
 
+Row = dict[str, Any]
 Verdict = Literal["pass", "fail", "unknown"]
 Status = Literal["finished", "stalled", "interrupted"]
 
@@ -74,6 +77,17 @@ class Seconds(Struct):
     """How far the busiest host fell behind real time."""
 
 
+class ProgramUsed(Struct):
+    """The `--program` and `--program-for` of a run. The command is text for people, and is never run."""
+
+    command: str
+    agents: list[str]
+
+
+def _allocation_rows(allocation: dict[str, dict[str, Any]]) -> list[Row]:
+    return [{"id": agent, **entry} for agent, entry in allocation.items()]
+
+
 class _Printable(Struct, kw_only=True):
     extra: dict[str, Any] = {}
     """The protocol's own top-level keys, such as `schedule`."""
@@ -101,8 +115,14 @@ class Answer(_Printable, kw_only=True):
     derived: dict[str, Any] = {}
     warnings: list[str] = []
 
+    def __repr__(self) -> str:
+        return f"<Answer {self.scenario}: {self.objective} {f'{self.value:.6g} {self.unit}'.strip()}, {self.kind}>"
 
-class Result(_Printable, kw_only=True):
+    def allocation_rows(self) -> list[Row]:
+        return _allocation_rows(self.allocation)
+
+
+class Result(_Printable, kw_only=True, dict=True):
     """The content of `result.json`; docs/run-folder.md describes each key."""
 
     format: int
@@ -132,6 +152,47 @@ class Result(_Printable, kw_only=True):
     summary: list[tuple[str, str]] = []
     setting: dict[str, str] = {}
     folder: str | None = None
+    program: ProgramUsed | None = _NOT_STORED
+
+    def __repr__(self) -> str:
+        value = "no value" if self.value is None else f"{self.objective} {self.value:.6g} {self.unit}".strip()
+        failed = ", ".join(check.name for check in self.checks if check.verdict == "fail")
+        verdict = f"fail ({failed})" if failed else self.verdict
+        return f"<Result {self.scenario}: {verdict}, {value}, {self.agents:,} agents on {self.runtime}>"
+
+    def _repr_html_(self) -> str | None:
+        """The viewer, for a notebook. A run folder may be anyone's, so its page is kept apart from the notebook's."""
+        try:
+            page = (self._home() / "report.html").read_text(encoding="utf-8")
+        except (InputError, OSError):
+            return None
+        return (
+            f'<iframe title="{html.escape(repr(self))}" sandbox="allow-scripts allow-downloads" '
+            f'style="width: 100%; height: 760px; border: 0" srcdoc="{html.escape(page)}"></iframe>'
+        )
+
+    def allocation_rows(self) -> list[Row]:
+        """A row for each entry of `allocation`, with its `id`."""
+        return _allocation_rows(self.allocation)
+
+    def value_rows(self) -> list[Row]:
+        """`t`, `step` and `value` at each change of the value."""
+        return [
+            {"t": record.t, "step": record.data.get("step"), "value": record.data["value"]}
+            for record in read_journal(self._home())
+            if record.type == "value"
+        ]
+
+    def journal_rows(self, *types: str) -> list[Row]:
+        """A row with every field of `Record` for each record, or for those of the given types."""
+        records = read_journal(self._home())
+        return [msgspec.structs.asdict(record) for record in records if not types or record.type in types]
+
+    def _home(self) -> Path:
+        """A folder that was loaded may have moved since `folder` was written."""
+        if (folder := vars(self).get("loaded_from") or self.folder) is None:
+            raise InputError("this run kept no journal", hint="Run it without keep=False.")
+        return Path(folder)
 
     @property
     def passed(self) -> bool:
@@ -151,7 +212,9 @@ class Result(_Printable, kw_only=True):
                     f"format {version} is newer than this release", hint="Upgrade.", file=str(path)
                 )
             extra = {key: value for key, value in fields.items() if key not in cls.__struct_fields__}
-            return msgspec.convert({**fields, "extra": extra}, cls)
+            result = msgspec.convert({**fields, "extra": extra}, cls)
+            vars(result)["loaded_from"] = Path(folder).absolute()
+            return result
         except OSError as error:
             hint = "Name the folder of a run that has ended."
             raise InputError(

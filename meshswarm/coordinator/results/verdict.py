@@ -13,9 +13,7 @@ _WAITS_NAMED = 4
 def general_checks(monitor: Monitor, ending: Ending) -> list[Check]:
     checks = [_progress(monitor, ending), _agents(monitor), _outcome(monitor, ending), _journal(monitor)]
     if monitor.referee_error:
-        checks.append(
-            Check("referee", "unknown", f"it raised {monitor.referee_error}; see logs/coordinator.log")
-        )
+        checks.append(Check("referee", "unknown", f"{monitor.referee_error}; see logs/coordinator.log"))
     return checks
 
 
@@ -55,7 +53,9 @@ def _agents(monitor: Monitor) -> Check:
         return Check("agents", "pass", "no agent raised an exception")
     first = monitor.errors[0]
     detail = f"{first.agent} raised {first.data['error']}; the traceback is in logs/coordinator.log"
-    return Check("agents", "fail", detail, first.t, monitor.referee.step)
+    if first.data.get("program"):
+        detail = f"{first.agent}: {first.data['error']}"
+    return Check("agents", "fail", detail, first.t, monitor.referee.step, agents=[first.agent])
 
 
 def _outcome(monitor: Monitor, ending: Ending) -> Check:

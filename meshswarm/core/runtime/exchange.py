@@ -11,6 +11,7 @@ from meshswarm.core.messages import (
     Goodbye,
     Message,
     Request,
+    Untyped,
     decoder_of,
     handlers_of,
     kind_of,
@@ -25,6 +26,15 @@ _WINDOW_MASK = (1 << _WINDOW) - 1
 _KEPT_ANSWERS = 1024
 _Answer = tuple[str, bytes]
 _BUSY: _Answer = (kind_of(Busy), pack(Busy()))
+_GOODBYE = kind_of(Goodbye)
+_ANY_BODY = decoder_of(dict[Any, Any])
+_Handler = tuple[Any, Callable[[str, Any], Any]]
+
+
+def _encoded(message: Message) -> tuple[str, bytes]:
+    if isinstance(message, Untyped):
+        return message.kind, pack(message.body)
+    return kind_of(type(message)), pack(message)
 
 
 class _Peer:
@@ -67,7 +77,9 @@ class _Ask:
     def __init__(self, peers: Sequence[str], answer: Any, enough: int, done: "asyncio.Future[None]") -> None:
         self.silent = dict.fromkeys(peers, 0)
         self.answers: dict[str, Any] = {}
-        self.kind, self.decoder = kind_of(answer), decoder_of(answer)
+        self.kind, self.decoder = (
+            (None, _ANY_BODY) if answer is Untyped else (kind_of(answer), decoder_of(answer))
+        )
         self.enough = enough
         self.done = done
         self.timer: Timer | None = None
@@ -84,11 +96,12 @@ class Exchange:
         self._tally = port.services.recorder.tally
         self._recovery = port.services.setup.recovery
         self._timing = port.services.setup.timing
-        self._handlers: dict[str, tuple[Any, Callable[[str, Any], Any]]] = {}
+        self._handlers: dict[str, _Handler] = {}
+        self._hear_all: Callable[[str, Untyped, bool], Any] | None = None
         self._peers: dict[str, _Peer] = {}
         self._asks: dict[int, _Ask] = {}
         self._last_ask = port.assignment.incarnation * LIFE
-        self._handlers[kind_of(Goodbye)] = (decoder_of(Goodbye), self._on_goodbye)
+        self._handlers[_GOODBYE] = (decoder_of(Goodbye), self._on_goodbye)
         port.on_envelope = self._receive
 
     def listen(self, owner: object) -> None:
@@ -97,10 +110,14 @@ class Exchange:
                 raise TypeError(f"{type(owner).__name__}.{name} is a second handler of {kind!r}")
             self._handlers[kind] = (decoder_of(message_type), getattr(owner, name))
 
+    def listen_to_all(self, hear: Callable[[str, Untyped, bool], Any]) -> None:
+        """One handler for every kind. It is also told whether the message is a request."""
+        self._hear_all = hear
+
     def send(
         self, to: Sequence[str] | None, message: Message, after: tuple[Mark, ...] = (), nearby: bool = False
     ) -> None:
-        self._port.send(to, kind_of(type(message)), pack(message), after=after, nearby=nearby)
+        self._port.send(to, *_encoded(message), after=after, nearby=nearby)
 
     def say_goodbye(self) -> None:
         self.send(list(self._peers), Goodbye())
@@ -130,10 +147,10 @@ class Exchange:
         if not present or enough == 0:
             return {}
         self._last_ask = number = self._last_ask + 1
-        answer_type = type_argument(type(request), Request)
+        answer_type = Untyped if self._hear_all else type_argument(type(request), Request)
         ask = _Ask(present, answer_type, enough or len(present), port.scheduler.loop.create_future())
         self._asks[number] = ask
-        kind, body = kind_of(type(request)), pack(request)
+        kind, body = _encoded(request)
         # Counting ticks, not seconds, keeps a pause of this agent from looking like its peers' silence.
         ticks = (self._timing.timeout if timeout is None else timeout) / retry
         pacing = ask.pacing = Pacing(port.services, ticks)
@@ -179,7 +196,7 @@ class Exchange:
             return
         if envelope.ask < 0:
             self._take_answer(envelope)
-        elif (entry := self._handlers.get(envelope.kind)) is None:
+        elif (entry := self._handler_of(envelope)) is None:
             self._tally.ignored += 1
         elif envelope.ask and self._recovery and self._answered_before(peer, envelope):
             pass
@@ -192,6 +209,17 @@ class Exchange:
             task.add_done_callback(lambda _: answer.close())  # it may be cancelled before it starts
         elif envelope.ask:
             self._answer(peer, envelope, answer)
+
+    def _handler_of(self, envelope: Envelope) -> _Handler | None:
+        if (hear := self._hear_all) is None:
+            return self._handlers.get(envelope.kind)
+
+        def handle(sender: str, body: dict[Any, Any]) -> Any:
+            if envelope.kind == _GOODBYE and not body:
+                self._on_goodbye(sender, Goodbye())
+            return hear(sender, Untyped(envelope.kind, body), envelope.ask > 0)
+
+        return _ANY_BODY, handle
 
     def _answered_before(self, peer: _Peer, envelope: Envelope) -> bool:
         peer.forget_below(envelope.floor)
@@ -210,7 +238,7 @@ class Exchange:
             return
         # If the request woke this agent, the journal must say so before the asker can rest.
         self._port.scheduler.review()
-        kind, body = kind_of(type(answer)), pack(answer)
+        kind, body = _encoded(answer)
         if self._recovery:
             peer.answers[envelope.ask] = (kind, body)
         self._port.send((envelope.sender,), kind, body, -envelope.ask)
@@ -222,11 +250,11 @@ class Exchange:
         elif envelope.kind == _BUSY[0]:
             ask.silent[envelope.sender] = -1
             ask.pacing.busy += (envelope.sender,)
-        elif envelope.kind != ask.kind or (answer := unpack(envelope.body, ask.decoder)) is None:
+        elif ask.kind not in (envelope.kind, None) or (answer := unpack(envelope.body, ask.decoder)) is None:
             self._tally.rejected += 1
         else:
             del ask.silent[envelope.sender]
-            ask.answers[envelope.sender] = answer
+            ask.answers[envelope.sender] = answer if ask.kind else Untyped(envelope.kind, answer)
             ask.review()
 
     def _on_goodbye(self, sender: str, _: Goodbye) -> None:

@@ -7,7 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from meshswarm.coordinator.scenario.document import Document
+from meshswarm.coordinator.scenario.keys import Scenario
 from meshswarm.coordinator.scenario.plan import Plan, Source, check_shape, plan_of, read_scenario
+from meshswarm.core.protocol import Protocol
+from meshswarm.host.programs.command import chosen_program
 from meshswarm.network.generators import Uniform
 
 SEEDS_PER_VARIATION = 20
@@ -33,19 +36,28 @@ class HuntedScenario:
         return read_scenario(self.source, network=self.network, overrides={**kept, **given})
 
     def first_seed(self) -> int:
+        return self._shape()[0].seed
+
+    def protocol_name(self) -> str:
+        return self._shape()[1].name
+
+    def _shape(self) -> tuple[Scenario, type[Protocol[Any]], Any]:
         document, _ = self.document()
         with document.locating():
-            return check_shape(document)[0].seed
+            return check_shape(document)
 
     def plan(self, seed: int) -> Plan:
         if self.vary and (number := seed // SEEDS_PER_VARIATION) not in self._variations:
             self._variations[number] = self._variation(number)
         document, name = self.document(self._variations.get(seed // SEEDS_PER_VARIATION))
         document.set("seed", seed, "--seed")
-        return plan_of(document, name)
+        plan = plan_of(document, name)
+        if program := chosen_program.get():
+            program.require_agents([member.id for member in plan.members])
+        return plan
 
     def _variation(self, number: int) -> dict[str, Any]:
-        scenario, protocol, _ = check_shape(self.document()[0])
+        scenario, protocol, _ = self._shape()
         draw = random.Random(f"variation {number}")
         varied = protocol.variation(draw)
         if isinstance(layout := scenario.network.generate, Uniform) and not any(

@@ -19,6 +19,7 @@ from meshswarm.experiments.hunt.draw import Baseline, FaultDraw, Faults
 from meshswarm.experiments.hunt.scenarios import SEEDS_PER_VARIATION, HuntedScenario
 from meshswarm.experiments.hunt.shrink import shrink
 from meshswarm.experiments.workers import worker_pool
+from meshswarm.host.programs.command import chosen_program
 from meshswarm.tuning import core_count
 
 _MOST_SHRUNK = 5
@@ -124,7 +125,8 @@ def _baseline(scenario: HuntedScenario, seeds: Sequence[int]) -> Baseline:
         with suppress(InputError):
             plan = scenario.plan(seed).with_faults([])
             calm = execute(plan, Options("sim", solve=False, on_record=see))
-            kinds = [kind for kind in calm.messages.by_kind if kind in plan.protocol.messages()]
+            known = calm.messages.by_kind if chosen_program.get() else plan.protocol.messages()
+            kinds = [kind for kind in calm.messages.by_kind if kind in known]
             return Baseline(calm.steps, calm.seconds.running, list(events), kinds)
     return Baseline(0, 0.0)
 

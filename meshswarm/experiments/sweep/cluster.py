@@ -16,6 +16,7 @@ from meshswarm.experiments.sweep.design import Inputs
 from meshswarm.experiments.sweep.job import Facts, Job, death_facts, perform
 from meshswarm.experiments.sweep.pool import Outcomes
 from meshswarm.experiments.sweep.store import VERSION, digest
+from meshswarm.host.programs.command import choosing
 from meshswarm.registry import load_plugin
 
 _CONNECT_SECONDS = 10
@@ -33,6 +34,7 @@ class _Provision:
     def __init__(self, inputs: Inputs) -> None:
         self._sweep = uuid4().hex
         self._version = VERSION
+        self._program = inputs.program
         self._digests = {str(path): digest(path) for path in inputs.data}
         self._plugins = [(path.name, path.read_bytes()) for path in inputs.plugins]
 
@@ -46,9 +48,12 @@ class _Provision:
                 f"the worker {worker.address} cannot take part: {error}. The scheduler and every worker need "
                 f"meshswarm {self._version}, and the workers the network files."
             ) from None
-        return perform(job)
+        with choosing(self._program, runs_here=False):
+            return perform(job)
 
     def _check(self) -> None:
+        if self._program:
+            self._program.require_runnable()
         if self._version != VERSION:
             raise EnvironmentFailure(f"it has meshswarm {VERSION}, and this is {self._version}")
         for name, expected in self._digests.items():

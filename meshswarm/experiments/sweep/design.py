@@ -3,20 +3,22 @@
 import json
 import sys
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, get_args
 
 from meshswarm.coordinator.scenario.document import Document
 from meshswarm.coordinator.scenario.keys import BUNDLED, bundled_scenarios, find_scenario
 from meshswarm.coordinator.scenario.plan import Source, check_shape
+from meshswarm.core.protocol import Protocol
 from meshswarm.errors import InputError, Key, suggest
 from meshswarm.experiments.sweep.grid import Cell, Grid, positions
 from meshswarm.experiments.sweep.job import Job, Kept
 from meshswarm.experiments.sweep.measures import check_measures
 from meshswarm.experiments.sweep.spec import FORMAT, Axis, Label, Mode, Quick, Sweep, label_text
+from meshswarm.host.programs.command import Program, chosen_program
 from meshswarm.network.text import locate, missing_file_hint
-from meshswarm.registry import plugin_files
+from meshswarm.registry import is_only_here, plugin_files
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,11 @@ class Inputs:
     """The files that the runs depend on."""
 
     data: list[Path]
-    """Those that a key named `file` or `..._file` of the network or the protocol names."""
+    """Those that a key named `file` or `..._file` of the network or the protocol names, and the program's."""
     plugins: list[Path]
+    classes: list[type] = field(default_factory=list)
+    """The protocols that only this process has."""
+    program: Program | None = None
 
 
 @dataclass(frozen=True)
@@ -122,21 +127,27 @@ class Design:
     def check_cells(self) -> Inputs:
         """Checks every cell as far as can be done without building its network."""
         files: dict[Path, None] = {}
-        modules: dict[str, None] = {}
+        protocols: dict[type[Protocol[Any]], None] = {}
         for cell in self.grid.cells:
             with self._document.locating():
                 settings = self._settings(cell)
             try:
                 scenario, protocol, own = check_shape(self._scenario(settings)[0])
-                modules[protocol.__module__] = None
+                protocols[protocol] = None
                 for section, keys in (("network", scenario.network), ("protocol", own)):
                     for key, name in vars(keys).items():
                         if key.rpartition("_")[2] == "file" and isinstance(name, str):
                             files[self._existing(name, (section, key))] = None
             except InputError as error:
                 raise self._blame(error, settings, cell) from None
-        used = [getattr(sys.modules[module], "__file__", None) for module in modules]
-        return Inputs(list(files), [plugin for plugin in plugin_files() if str(plugin) in used])
+        used = [getattr(sys.modules.get(protocol.__module__), "__file__", None) for protocol in protocols]
+        program = chosen_program.get()
+        return Inputs(
+            [*files, *(program.files if program else ())],
+            [plugin for plugin in plugin_files() if str(plugin) in used],
+            [protocol for protocol in protocols if is_only_here(protocol.name)],
+            program,
+        )
 
     def _existing(self, name: str, key: Key) -> Path:
         path = locate(name, self.folder)

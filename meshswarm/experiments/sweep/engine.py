@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import closing
 
-from meshswarm.errors import EnvironmentFailure
+from meshswarm.errors import EnvironmentFailure, InputError
 from meshswarm.experiments.sweep.design import Inputs
 from meshswarm.experiments.sweep.pool import in_processes, in_this_process
 from meshswarm.experiments.sweep.store import Store
@@ -20,6 +20,9 @@ def complete(
 ) -> None:
     """`on_progress` gets the number of runs that are done. With no workers, runs are done in this process."""
     jobs = (store.design.job(run, store.manifest.kept) for run in store.missing())
+    if inputs.classes and scheduler is not None:
+        cause = f"a cluster cannot load the class {inputs.classes[0].__name__}"
+        raise InputError(cause, hint="Put it in a file, and pass plugins=[FILE].")
     if scheduler is not None:
         try:
             from meshswarm.experiments.sweep.cluster import on_cluster
@@ -27,8 +30,10 @@ def complete(
             hint = "Install it with: pip install distributed"
             raise EnvironmentFailure(f"--scheduler needs Dask\n  {hint}") from None
         outcomes = on_cluster(jobs, scheduler, inputs)
+    elif workers == 0 or inputs.classes:
+        outcomes = in_this_process(jobs)
     else:
-        outcomes = in_this_process(jobs) if workers == 0 else in_processes(jobs, workers or core_count())
+        outcomes = in_processes(jobs, workers or core_count())
     with closing(outcomes):
         for run, facts in outcomes:
             store.add(run, facts)

@@ -11,11 +11,13 @@ from typing import Any
 import msgspec
 
 from meshswarm.coordinator.options import Options
+from meshswarm.coordinator.results.result import Check
 from meshswarm.coordinator.run import execute
 from meshswarm.coordinator.scenario.document import Document
 from meshswarm.coordinator.scenario.plan import Plan, plan_of
 from meshswarm.errors import InputError
 from meshswarm.experiments.sweep.spec import Mode
+from meshswarm.host.programs.command import chosen_program
 
 Fact = bool | int | float | str
 Facts = dict[str, Fact]
@@ -26,7 +28,7 @@ SINGLE_FACTS = (
     *("best.value", "best.kind", "nodes", "agents", "steps", "seconds.running"),
 )
 """No real time is among them, so that a run has the same facts wherever it is done."""
-GROUPS = ("messages", "metrics", "derived")
+GROUPS = ("messages", "metrics", "derived", "checks")
 """Their own numbers and words are always kept; what lies deeper, only if a column reads it."""
 ON_REQUEST = ("allocation", "faults")
 
@@ -78,6 +80,8 @@ def death_facts() -> Facts:
 
 
 def _run(plan: Plan, best: bool) -> dict[str, Any]:
+    if program := chosen_program.get():
+        program.require_agents([member.id for member in plan.members])
     # The row names what failed; tracebacks from every run would bury the progress bar.
     logger, quiet = logging.getLogger("meshswarm"), logging.NullHandler()
     logger.addHandler(quiet)
@@ -87,7 +91,16 @@ def _run(plan: Plan, best: bool) -> dict[str, Any]:
         logger.removeHandler(quiet)
     bad = sorted((check for check in result.checks if check.spoils_verdict), key=lambda c: c.verdict)
     problem = {"problem": f"{bad[0].name}: {bad[0].detail}"} if bad else {}
-    return result.to_dict() | {"passed": result.passed} | problem
+    return result.to_dict() | {"passed": result.passed, "checks": _by_name(result.checks)} | problem
+
+
+def _by_name(checks: list[Check]) -> dict[str, object]:
+    """A check's name gives whether it passed, if it was judged, and `NAME.FIELD` the rest."""
+    named: dict[str, object] = {}
+    for check in checks:
+        named[check.name] = {"pass": True, "fail": False}.get(check.verdict)
+        named |= {f"{check.name}.{key}": getattr(check, key) for key in Check.__struct_fields__}
+    return named
 
 
 def _solve(plan: Plan) -> dict[str, Any]:
@@ -103,6 +116,7 @@ def _solve(plan: Plan) -> dict[str, Any]:
 
 def _facts(result: Mapping[str, Any], kept: Kept) -> Facts:
     grouped = [f"{group}.{name}" for group in GROUPS for name in result.get(group, ())]
+    grouped = [key for key in grouped if always_kept(key) or not key.startswith("checks.")]
     facts: Facts = {}
     for key in (*SINGLE_FACTS, "problem", *grouped, *kept.keys):
         value = _look_up(result, key)

@@ -74,7 +74,9 @@ def _check_source(source: str, key: Key) -> None:
     if group == "seconds":
         hint = "Real time would make the table differ each time; `seconds.running` is simulated time."
     else:
-        hint = suggest(source, [*SINGLE_FACTS, "metrics.NAME", "allocation.ID.NAME", *_MESSAGES])
+        hint = suggest(
+            source, [*SINGLE_FACTS, "metrics.NAME", "checks.NAME", "allocation.ID.NAME", *_MESSAGES]
+        )
     raise InputError(f"a column cannot read {source!r}", hint=hint, key=key)
 
 

@@ -1,15 +1,17 @@
 """The folder of a sweep: what its runs are, and a line for each one that is done.
 
 `sweep.json` is written before any run, and `runs.jsonl` only grows, so a kill at any moment loses nothing
-but the runs that were under way. Every other file is made from those two.
+but the runs that were under way. Every other file is made from those two. When a sweep grows, its lines are
+renumbered in a draft, which counts from the moment that `sweep.json` is replaced.
 """
 
 import contextlib
 import hashlib
 import io
 import json
+import shlex
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -20,7 +22,9 @@ from ruamel.yaml.representer import SafeRepresenter
 
 from meshswarm.coordinator.scenario.document import Document
 from meshswarm.errors import EnvironmentFailure, InputError
+from meshswarm.experiments.sweep.class_mark import class_mark
 from meshswarm.experiments.sweep.design import Changes, Design, Inputs
+from meshswarm.experiments.sweep.growth import renumbering
 from meshswarm.experiments.sweep.job import Facts, Kept
 from meshswarm.experiments.sweep.measures import kept_for
 from meshswarm.experiments.sweep.spec import label_text
@@ -45,6 +49,8 @@ class Manifest(msgspec.Struct):
     """The name and SHA-256 of each network file and plug-in."""
     base: str
     """The folder from which the scenario's files are looked for."""
+    program: str = ""
+    """The `--program` and `--program-for` that the runs used. It is only ever compared."""
 
 
 class _Line(msgspec.Struct):
@@ -105,16 +111,31 @@ class Store:
 
     def require_same(self, inputs: Inputs) -> None:
         """Refuses to mix runs that were made from different files, or by different releases."""
+        _require_program(self.folder, self.manifest, inputs)
         files = _fingerprints(inputs)
         if [mark for _, mark in files] != [mark for _, mark in self.manifest.files]:
             names = [name for name, mark in files if (name, mark) not in self.manifest.files]
             raise _changed(self.folder, f"{names[0] if names else 'a file that it read'} has changed")
-        if self.manifest.version != VERSION and self.missing():
-            cause = (
-                f"meshswarm {self.manifest.version} began this sweep, and {VERSION} may give other results"
-            )
-            hint = f"Finish it with {self.manifest.version}, or start afresh with another --out."
-            raise InputError(cause, hint=hint, file=str(self.folder))
+        if self.missing():
+            _require_release(self.folder, self.manifest)
+
+
+def _require_release(folder: Path, manifest: Manifest) -> None:
+    if manifest.version != VERSION:
+        cause = f"meshswarm {manifest.version} began this sweep, and {VERSION} may give other results"
+        hint = f"Finish it with {manifest.version}, or start afresh with another --out."
+        raise InputError(cause, hint=hint, file=str(folder))
+
+
+def _require_program(folder: Path, manifest: Manifest, inputs: Inputs) -> None:
+    if (now := _program_text(inputs)) != manifest.program:
+        raise _changed(
+            folder, f"it ran with {manifest.program or 'no program'}, and now with {now or 'none'}"
+        )
+
+
+def _program_text(inputs: Inputs) -> str:
+    return shlex.join(inputs.program.flags) if inputs.program else ""
 
 
 @contextlib.contextmanager
@@ -167,16 +188,56 @@ def _settle_manifest(folder: Path, design: Design, inputs: Inputs | None) -> Man
     runs, needed = _runs_of(design), kept_for(design.sweep)
     if inputs and not is_sweep_folder(folder):
         manifest = Manifest(FOLDER_FORMAT, VERSION, runs, needed, _fingerprints(inputs), str(design.folder))
-        write_whole(folder / "sweep.json", json.dumps(msgspec.to_builtins(manifest), indent=1) + "\n")
+        manifest.program = _program_text(inputs)
+        _write_manifest(folder, manifest)
         return manifest
     manifest = _read_manifest(folder)
-    if difference := _difference(manifest.runs, runs, ""):
+    _adopt_draft(folder, manifest)
+    difference = _difference(manifest.runs, runs, "")
+    if difference and not (renumber := renumbering(manifest.runs, runs)):
         raise _changed(folder, difference)
     unkept = [key for key in needed.keys if key not in manifest.kept.keys]
     if unkept or needed.best > manifest.kept.best:
         what = unkept[0] if unkept else "the best known answer"
         raise _changed(folder, f"a column now needs {what}, which its runs did not keep")
+    if difference and renumber:
+        return _grow(folder, manifest, design, inputs or design.check_cells(), renumber)
     return manifest
+
+
+def _grow(
+    folder: Path, old: Manifest, design: Design, inputs: Inputs, renumber: Callable[[int], int]
+) -> Manifest:
+    _require_release(folder, old)
+    _require_program(folder, old, inputs)
+    files = _fingerprints(inputs)
+    if changed := [name for name, mark in old.files if (name, mark) not in files]:
+        raise _changed(folder, f"{changed[0]} has changed")
+    manifest, lines = msgspec.structs.replace(old, runs=_runs_of(design), files=files), []
+    with (folder / "runs.jsonl").open("a+b") as log:
+        log.seek(0)
+        for line in log:
+            with contextlib.suppress(msgspec.DecodeError, UnicodeError, IndexError):
+                entry = msgspec.json.decode(line, type=_Line)
+                lines.append(_Line(renumber(entry.run), entry.seed, entry.facts))
+    write_whole(_draft(folder, manifest), msgspec.json.Encoder().encode_lines(lines))
+    _write_manifest(folder, manifest)
+    _adopt_draft(folder, manifest)
+    write_whole(folder / "sweep.yaml", _sweep_text(design))
+    return manifest
+
+
+def _draft(folder: Path, manifest: Manifest) -> Path:
+    return folder / f".runs-{hashlib.sha256(json.dumps(manifest.runs).encode()).hexdigest()[:16]}.jsonl"
+
+
+def _adopt_draft(folder: Path, manifest: Manifest) -> None:
+    if (draft := _draft(folder, manifest)).exists():
+        draft.replace(folder / "runs.jsonl")
+
+
+def _write_manifest(folder: Path, manifest: Manifest) -> None:
+    write_whole(folder / "sweep.json", json.dumps(msgspec.to_builtins(manifest), indent=1) + "\n")
 
 
 def _read_manifest(folder: Path) -> Manifest:
@@ -204,7 +265,8 @@ def _changed(folder: Path, reason: str) -> InputError:
 
 
 def _fingerprints(inputs: Inputs) -> list[tuple[str, str]]:
-    return [(path.name, digest(path)) for path in (*inputs.data, *inputs.plugins)]
+    files = [(path.name, digest(path)) for path in (*inputs.data, *inputs.plugins)]
+    return files + [(f"the class {protocol.__name__}", class_mark(protocol)) for protocol in inputs.classes]
 
 
 def _runs_of(design: Design) -> dict[str, Any]:

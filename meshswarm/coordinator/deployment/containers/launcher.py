@@ -19,7 +19,7 @@ from meshswarm.broker.link import Connector
 from meshswarm.broker.mqtt import MqttConnector
 from meshswarm.coordinator.deployment.containers.engine import CALLS_AT_ONCE, RUN_LABEL, Engine, explained
 from meshswarm.coordinator.deployment.containers.image import chosen_image, image_name
-from meshswarm.coordinator.deployment.launchers import Launcher
+from meshswarm.coordinator.deployment.launchers import Launcher, program_flags
 from meshswarm.errors import EnvironmentFailure
 from meshswarm.registry import plugin_files
 
@@ -94,7 +94,7 @@ class DockerLauncher(Launcher):
                 self._engine.start,
                 host,
                 self._image,
-                [*module, str(self._inside), self._run, host, *patience, *self._plugins],
+                [*module, str(self._inside), self._run, host, *patience, *program_flags(), *self._plugins],
                 address=address,
                 files=self._files,
                 environment=self._environment,

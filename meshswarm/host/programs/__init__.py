@@ -1,0 +1,1 @@
+"""Agents in any language: programs that exchange lines of JSON with their host."""
