@@ -158,6 +158,7 @@ async def quitting(self):
         ("flow-rule", flow_agent, "Demand", lambda rate, honest=flow_agent.Demand: honest(rate * 1.01)),
         ("price-rule", link_agent, "next_price", with_the_sign_reversed),
         ("flow-rule", flow_agent, "flow_rate", lambda weight, route_price, cap: cap),
+        ("complete", scheduler.SchedulerAgent, "next_step", quitting),
         ("complete", scheduler.SchedulerAgent, "lead", quitting),
     ],
 )

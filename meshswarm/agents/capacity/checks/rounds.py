@@ -76,7 +76,7 @@ class CapacityReferee(EpochReferee[CapacityProblem]):
             self.give_up(f"{agent} went on past round {self.protocol.rounds:,}")
 
     def note_epoch_done(self, agent: str) -> None:
-        self.done = self._carried.rounds == self.protocol.rounds or not self._carried.flows
+        self.done = self._carried.rounds == self.protocol.rounds <= self.step or not self._carried.flows
 
     def _check_clashes(self, on: list[int], powers: list[float]) -> None:
         ids = self.protocol.link_ids
