@@ -94,6 +94,48 @@ def test_a_station_that_misses_the_first_game_joins_the_traffic_after_the_next()
     assert metrics["ranges"] == {node: own["range"] for node, own in appendix_f().allocation.items()}
 
 
+def test_a_station_that_moves_out_of_earshot_confirms_nothing_unheard():
+    assert_passed(
+        sim(
+            {
+                "seed": 2000,
+                "network": {
+                    "nodes": [
+                        {"id": "n0", "x": 0.0, "y": 30.0, "max_range": 110.0},
+                        {"id": "n1", "x": 20.0, "y": 0.0},
+                        {"id": "n2", "x": 60.0, "y": 30.0, "max_range": 250.0},
+                        {"id": "n3", "x": 120.0, "y": 0.0},
+                        {"id": "n4", "x": 180.0, "y": 0.0},
+                        {"id": "n5", "x": 220.0, "y": 0.0},
+                    ]
+                },
+                "protocol": {
+                    "name": "rbds",
+                    "flows": [{"id": "f1", "path": ["n4", "n5"]}, {"id": "f2", "path": ["n0", "n1"]}],
+                    "max_range": 110.0,
+                    "ranges": "ntc",
+                    "load": 0.9,
+                    "frames": 12,
+                    "control_slots": 3,
+                    "data_slots": 1,
+                    "buffer": 1,
+                },
+                "timing": {"retry": 0.05, "timeout": 1.0},
+                "faults": [
+                    {
+                        "kind": "move",
+                        "at_step": 12,
+                        "after": 0.0027,
+                        "agents": ["n0"],
+                        "by": [-32.1901, 32.1433],
+                    },
+                    {"kind": "delay", "mean": 0.024, "jitter": 0.0},
+                ],
+            }
+        )
+    )
+
+
 def test_a_lost_token_stalls_the_published_protocol():
     lost = {"kind": "loss", "rate": 1, "messages": ["pass-token"], "at_step": 3, "for": "1s"}
     result = sim("ntc-appendix-f", set={"recovery": False, "faults": [lost]})

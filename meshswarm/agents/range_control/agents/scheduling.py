@@ -212,11 +212,12 @@ class SchedulingStation(Station):
         self._schedules = {sent: schedule for sent, schedule in self._schedules.items() if sent[0] >= slot}
 
     def _speak(self, slot: int) -> bool:
-        # It may have learnt of a new rival since it announced this slot.
-        schedule = self.scheduler.speak(slot, self.queues.lengths()) if self.near.wins(slot) else None
-        if schedule:
-            range2 = self.near.own.range2
-            covered = [other for other, distance2 in self.brief.distances2.items() if distance2 <= range2]
+        range2 = self.near.own.range2
+        covered = [other for other, distance2 in self.brief.distances2.items() if distance2 <= range2]
+        # Since it announced this slot, it may have learnt of a new rival, or moved out of everyone's earshot.
+        if not (covered and self.near.wins(slot)):
+            return False
+        if schedule := self.scheduler.speak(slot, self.queues.lengths()):
             self.send(covered, schedule, nearby=True)
         return schedule is not None
 
