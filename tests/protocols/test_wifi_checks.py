@@ -28,7 +28,7 @@ def introduce_to_one(self, chosen, card, true=Neighbourhood.introduce):
 
 
 BUGS = {
-    "a fixed channel is ignored": ("settings", choice, "usable_channels", lambda channels, *_: channels),
+    "a fixed channel is left": ("settings", choice, "usable_channels", lambda channels, *_: channels[1:]),
     "the present plan is ignored": ("start", AccessPoint, "_first_setting", lambda self: self.options[0]),
     "harm is never reported": ("predictions", AccessPoint, "harm_from", lambda *_: Harm(())),
     "nobody is sensed": ("predictions", cell, "_sensed", lambda level, *_: 0 * level),
