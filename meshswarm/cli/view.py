@@ -11,6 +11,7 @@ from meshswarm.coordinator.results.result import Result
 from meshswarm.views.digest import Digest
 from meshswarm.views.serving import serving
 from meshswarm.views.text import plain
+from meshswarm.views.tiles import street_map
 
 Bind = Annotated[
     str, typer.Option("--bind", metavar="ADDRESS", help="Where the viewer listens; 0.0.0.0 in a container.")
@@ -19,6 +20,15 @@ Port = Annotated[
     int, typer.Option("--port", metavar="N", min=0, max=65535, help="The viewer's port; 0 takes a free one.")
 ]
 Browser = Annotated[bool, typer.Option("--browser/--no-browser", help="Open the viewer in a browser.")]
+TileUrl = Annotated[
+    str | None,
+    typer.Option(
+        "--tiles", metavar="URL", help="Draw a street map from this tile URL, with {z}, {x} and {y}."
+    ),
+]
+TileCredit = Annotated[
+    str | None, typer.Option("--tile-credit", metavar="TEXT", help="The credit that the street map asks for.")
+]
 
 
 def view(
@@ -31,6 +41,8 @@ def view(
     report: Annotated[
         bool, typer.Option("--report", help="Serve nothing: write the run's report.html anew.")
     ] = False,
+    tiles: TileUrl = None,
+    tile_credit: TileCredit = None,
 ) -> None:
     """Show a run in the browser, live or finished, until Ctrl-C."""
     folder = run or latest_run()
@@ -42,7 +54,7 @@ def view(
         result = Result.load(folder) if (folder / "result.json").exists() else None
         print(plain(str(write_report(folder, result))))
         return
-    with serving(folder, bind, port, browser=browser) as server:
+    with serving(folder, bind, port, browser=browser, tiles=street_map(tiles, tile_credit)) as server:
         print(f"viewer: {server.url}", flush=True)
         print(plain(f"Showing {folder}. Ctrl-C ends it."), file=sys.stderr)
         server.until_interrupted()

@@ -7,7 +7,6 @@ import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from meshswarm.broker.address import BrokerAddress
 from meshswarm.broker.mqtt import run_on_real_time
@@ -23,7 +22,7 @@ from meshswarm.coordinator.lifecycle import Lifecycle
 from meshswarm.coordinator.options import Options, Progress
 from meshswarm.coordinator.results.assemble import assemble_result, spoiled_by
 from meshswarm.coordinator.results.folder import scenario_text
-from meshswarm.coordinator.results.journal import JOURNAL_FORMAT
+from meshswarm.coordinator.results.header import journal_header
 from meshswarm.coordinator.results.monitor import Monitor
 from meshswarm.coordinator.results.open_folder import OpenFolder
 from meshswarm.coordinator.results.result import Ending, Result, Seconds
@@ -76,7 +75,8 @@ class _Run:
     def execute(self, launcher: Launcher) -> Result:
         plan, options, folder = self._plan, self._options, self._folder
         hosts = self._host_count(launcher)
-        self._monitor.take([Record(0.0, "run", kind="start", data=self._header())])
+        header = journal_header(plan, options.runtime, self._monitor.referee)
+        self._monitor.take([Record(0.0, "run", kind="start", data=header)])
         if folder:
             folder.flush()
         options.on_progress(Progress("solving"))
@@ -150,26 +150,6 @@ class _Run:
                 f"{count:,} hosts are past the limit of {MAX_HOSTS}", hint="Give a smaller --hosts."
             )
         return count
-
-    def _header(self) -> dict[str, Any]:
-        plan, protocol, referee = self._plan, self._plan.protocol, self._monitor.referee
-        return {
-            "format": JOURNAL_FORMAT,
-            "scenario": plan.name,
-            "protocol": protocol.name,
-            "runtime": self._options.runtime,
-            "seed": plan.scenario.seed,
-            "recovery": plan.scenario.recovery,
-            "objective": protocol.objective,
-            "unit": protocol.unit,
-            "length_unit": "m" if protocol.network.geographic or protocol.world.radio.wifi else "",
-            "medium": protocol.world.medium.kind,
-            "nodes": {node.id: [node.x, node.y] for node in protocol.network.nodes},
-            "agents": {member.id: member.program.__name__ for member in plan.members},
-            "checks": {
-                name: str(meaning) for name, meaning in {**referee.checks, **referee.final_checks}.items()
-            },
-        }
 
     def _solve(self, t: float) -> Solution | None:
         referee = self._monitor.referee

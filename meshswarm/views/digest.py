@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
-from msgspec import Raw, Struct
+from msgspec import Raw, Struct, field
 
 from meshswarm.coordinator.results.journal import JOURNAL_FORMAT, JournalReader
 from meshswarm.errors import InputError
@@ -16,6 +16,10 @@ from meshswarm.views.series import Curve, Traffic
 MAX_PASSAGES = 4096
 MAX_FAULTS = 500
 _AGENTS_NAMED = 12
+_STATES_KEPT = 500
+_OPENING_SCENES = 30
+_ROUTINE_BY_NAME = ["ack", "busy", "beat", "keep-alive", "hello", "probe", "standing", "roll-call"]
+"""For a journal whose header does not say."""
 _GONE = ("crash", "leave", "absent", "error")
 
 
@@ -28,6 +32,7 @@ class _Line(Struct, gc=False):
     kind: str = ""
     data: Raw = Raw(b"{}")
     to: tuple[Raw, ...] | None = None
+    shared: bool = False
 
 
 class _Hit(Struct, gc=False):
@@ -35,7 +40,7 @@ class _Hit(Struct, gc=False):
 
 
 class Title(Struct, kw_only=True):
-    """What ran, and in which units."""
+    """What ran, and in which units. docs/run-folder.md describes the keys, of which older runs lack some."""
 
     scenario: str
     protocol: str
@@ -44,6 +49,12 @@ class Title(Struct, kw_only=True):
     objective: str
     unit: str
     length_unit: str
+    recovery: bool = True
+    medium: str = "backbone"
+    located: bool = True
+    anchor: tuple[float, float, float, float] | None = None
+    routine: list[str] = field(default_factory=_ROUTINE_BY_NAME.copy)
+    special: list[str] = []
 
 
 class Header(Title, kw_only=True):
@@ -53,6 +64,8 @@ class Header(Title, kw_only=True):
     nodes: dict[str, tuple[float, float]]
     agents: dict[str, str]
     checks: dict[str, str]
+    names: dict[str, str] = {}
+    hears: dict[str, list[int] | None] = {}
 
 
 class Band(Struct):
@@ -65,12 +78,14 @@ class Band(Struct):
     agents: list[str]
     count: int
     rate: float | None
+    links: list[list[str]]
 
 
 class Failure(Struct):
     name: str
     t: float
     detail: str
+    agents: list[str] = []
 
 
 _decode_line = msgspec.json.Decoder(_Line).decode
@@ -95,8 +110,11 @@ class Digest:
         self.faults_left_out = 0
         self.failures: list[Failure] = []
         self.passages: list[Passage] = []
-        self._lines = 0
-        self._standing: dict[tuple[str, str], int] = {}
+        self.opening: dict[str, Any] = {}
+        """The scene as the run began, with each agent as it was first drawn."""
+        self._lines = self._scenes = 0
+        self._standing: dict[tuple[str, ...], int] = {}
+        self._states: dict[str, int] = {}
 
     @property
     def moments(self) -> list[float]:
@@ -135,10 +153,11 @@ class Digest:
                 if passage is None or passage.size >= PASSAGE_BYTES:
                     passage = self._open_passage(max(record.t, self.end))
                 if record.type == "send":
-                    traffic.count_sent(record.t, record.kind, 1 if record.to is None else len(record.to))
+                    copies = 1 if record.to is None or record.shared else len(record.to)
+                    traffic.count_sent(record.t, record.kind, copies)
                 elif record.type != "hit":
                     self._follow(record)
-                elif _decode_hit(record.data).effect in ("dropped", "corrupted"):
+                elif _decode_hit(record.data).effect in ("dropped", "corrupted", "lost"):
                     traffic.count_lost(record.t)
             except InputError:
                 raise
@@ -156,7 +175,8 @@ class Digest:
             kept = by_importance(self.passages, self.moments, MAX_PASSAGES * 3 // 4)
             self.passages = sorted(kept, key=lambda passage: passage.number)
         number = self.passages[-1].number + 1 if self.passages else 0
-        self.passages.append(Passage(number, t, t, self.size, 0, tuple(sorted({*self._standing.values()}))))
+        standing = tuple(sorted({*self._standing.values(), *self._states.values()}))
+        self.passages.append(Passage(number, t, t, self.size, 0, standing))
         return self.passages[-1]
 
     def _follow(self, record: _Line) -> None:
@@ -168,8 +188,19 @@ class Digest:
             case "value":
                 self.values.add(t, msgspec.convert(_decode_data(record.data)["value"], float | None))
                 standing["value", ""] = self.size
-            case "scene" | "role":
-                standing[record.type, record.kind] = self.size
+            case "scene":
+                standing["scene", ""] = self.size
+                self._note_opening(record)
+            case "role":
+                standing["role", record.kind] = self.size
+            case "state":
+                self._states.pop(record.agent, None)
+                self._states[record.agent] = self.size
+                if len(self._states) > _STATES_KEPT:
+                    del self._states[next(iter(self._states))]
+            case "links":
+                links = _decode_data(record.data)["quality"]
+                standing.update({("link", sender, receiver): self.size for sender, receiver, _ in links})
             case "move":
                 standing.update(
                     {("move", node): self.size for node in _decode_data(record.data)["positions"]}
@@ -186,12 +217,22 @@ class Digest:
             case "best":
                 self.best = (_decode_data(record.data)["value"], record.kind)
             case "check":
-                self.failures.append(Failure(record.kind, t, _decode_data(record.data)["detail"]))
+                data = _decode_data(record.data)
+                self.failures.append(Failure(record.kind, t, data["detail"], data.get("agents", [])))
             case "run" if record.kind == "start":
                 if (version := _decode_data(record.data)["format"]) > JOURNAL_FORMAT:
                     cause = f"format {version} is newer than this release"
                     raise InputError(cause, hint="Upgrade.", file=str(self.journal))
                 self.header = msgspec.json.decode(record.data, type=Header)
+
+    def _note_opening(self, record: _Line) -> None:
+        self._scenes += 1
+        if self._scenes <= _OPENING_SCENES:
+            scene, first = _decode_data(record.data), self.opening
+            glyphs = scene.get("glyphs", {}) | first.get("glyphs", {})
+            self.opening = (first if first.get("glyphs") or first.get("lines") else scene) | {
+                "glyphs": glyphs
+            }
 
     def _live(self, agent: str, event: str) -> None:
         if event in _GONE:
@@ -207,6 +248,7 @@ class Digest:
             self.faults_left_out += 1
             return
         number, agents = data["fault"], data.get("agents") or []
+        named, links = agents[:_AGENTS_NAMED], (data.get("links") or [])[:_AGENTS_NAMED]
         self.faults[number] = Band(
-            number, record.kind, record.t, None, agents[:_AGENTS_NAMED], len(agents), data.get("rate")
+            number, record.kind, record.t, None, named, len(agents), data.get("rate"), links
         )

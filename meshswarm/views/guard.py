@@ -1,12 +1,33 @@
-"""Keeps other sites' pages away from the viewer's server."""
+"""Keeps other sites' pages, and callers without the token, away from the viewer and the lab."""
 
+import secrets
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
+
+
+def require_token(request: Request, token: str, what: str) -> None:
+    offered = request.headers.get("authorization", "").removeprefix("Bearer ")
+    if not secrets.compare_digest(offered.encode(), token.encode()):
+        raise HTTPException(403, f"{what} needs the token: open the whole URL that was printed.")
+
+
+async def limited_body(request: Request, limit: int, what: str) -> bytes:
+    refusal = HTTPException(413, f"{what} may take up to {limit:,} bytes.")
+    if (declared := request.headers.get("content-length", "")).isdecimal() and int(declared) > limit:
+        raise refusal
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > limit:
+            raise refusal
+    return bytes(body)
 
 
 class SameSiteOnly:

@@ -12,7 +12,7 @@ import msgspec
 from meshswarm.broker.records import Record
 from meshswarm.views.text import plain
 
-_QUIET_TYPES = ("air", "note", "step", "value", "scene", "best")
+_QUIET_TYPES = ("air", "note", "step", "value", "scene", "best", "state")
 _QUIET_LIFE = ("rest", "wake", "halt")
 _NAMES_SHOWN = 4
 _LONGEST_PAYLOAD = 200
@@ -58,6 +58,10 @@ def _concerned(record: Record) -> list[str]:
             return list(record.data.get("agents") or ())
         case "move":
             return list(record.data.get("positions", ()))
+        case "links":
+            return [node for link in record.data.get("quality", ()) for node in link[:2]]
+        case "check":
+            return list(record.data.get("agents", ()))
     return [record.agent] if record.agent else []
 
 
@@ -87,12 +91,14 @@ def _describe(record: Record) -> tuple[str, str, str]:
             route = _route(agent, "all" if record.to is None else _few(record.to))
             role = f" ask {record.ask}" if record.ask > 0 else f" re {-record.ask}" if record.ask else ""
             again = " again" if record.repeat else ""
-            return " ", "", f"{route} {kind} #{record.seq}{role}{again} {_payload(data)}"
+            frames = f" in {record.frames} frames" if record.frames > 1 else ""
+            return " ", "", f"{route} {kind} #{record.seq}{role}{again}{frames} {_payload(data)}"
         case "hit":
             effect = str(data.get("effect"))
-            lost = effect in ("dropped", "corrupted")
+            lost = effect in ("dropped", "corrupted", "lost")
             delay = f" {data['seconds']} s" if "seconds" in data else ""
-            words = f"{kind} #{record.seq} {effect.upper()}{delay} by fault {data.get('fault')}"
+            cause = "the medium" if effect == "lost" else f"fault {data.get('fault')}"
+            words = f"{kind} #{record.seq} {effect.upper()}{delay} by {cause}"
             return (
                 "x" if lost else "~",
                 _RED if lost else _YELLOW,
@@ -112,10 +118,18 @@ def _describe(record: Record) -> tuple[str, str, str]:
             )
         case "check":
             return "!", _RED, f"CHECK FAILED: {kind}: {data.get('detail')}"
+        case "links":
+            links = [
+                f"{a}->{b} {f'{share:.0%}' if share else 'gone'}" for a, b, share in data.get("quality", ())
+            ]
+            return ".", _DIM, f"links: {_few(links, ', ')}"
+        case "move":
+            places = [f"{node} to ({x:g}, {y:g})" for node, (x, y) in data.get("positions", {}).items()]
+            return ".", _DIM, f"move: {_few(places, ', ')}"
         case "gap":
             return "!", _YELLOW, f"GAP: {kind} {_payload(data)}"
         case "run":
-            data = {key: value for key, value in data.items() if not isinstance(value, dict)}
+            data = {key: value for key, value in data.items() if not isinstance(value, dict | list | None)}
     return ".", _DIM, " ".join(filter(None, [agent, record.type, kind, _payload(data)]))
 
 
@@ -123,9 +137,9 @@ def _route(sender: object, receiver: str) -> str:
     return f"{sender!s:>4} -> {receiver:<4}"
 
 
-def _few(names: Sequence[str]) -> str:
+def _few(names: Sequence[str], comma: str = ",") -> str:
     more = len(names) - _NAMES_SHOWN
-    return ",".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+    return comma.join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
 
 def _payload(data: dict[str, Any]) -> str:

@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 from msgspec import Struct
 
 from meshswarm.coordinator.results.result import Best, Check, Messages, Result
-from meshswarm.views.digest import Band, Digest, Failure, Header, Title
+from meshswarm.views.digest import MAX_FAULTS, Band, Digest, Failure, Header, Title
 from meshswarm.views.passages import Passage
 from meshswarm.views.series import Point, dense
+from meshswarm.views.tiles import Tiles
 
 _MAX_ROWS = 200
 _MAX_TEXT = 2000
+_MAX_TABLE_BYTES = 4 * 2**20
 
 
 class Cast(Title, kw_only=True):
@@ -21,6 +24,9 @@ class Cast(Title, kw_only=True):
     nodes: list[tuple[str, float, float]]
     agents: list[tuple[str, str]]
     checks: list[tuple[str, str]]
+    names: list[tuple[str, str]]
+    hears: list[tuple[str, list[int] | None]]
+    tiles: Tiles | None
 
 
 class Ending(Struct):
@@ -35,6 +41,12 @@ class Ending(Struct):
     figures: list[tuple[str, Any]]
     warnings: list[str]
     version: str
+    summary: list[tuple[str, str]]
+    setting: list[tuple[str, str]]
+    costs: list[dict[str, Any]]
+    waiting: list[dict[str, Any]]
+    allocation: str | None
+    """The text of allocation.csv: empty if there is none, and `None` if it is too large."""
 
 
 class Overview(Struct):
@@ -52,17 +64,21 @@ class Overview(Struct):
     faults: list[Band]
     faults_left_out: int
     failures: list[Failure]
+    opening: dict[str, Any]
     passages: list[tuple[int, float, float, int]]
     """The number, start, end and size of each passage that the page can have."""
     ending: Ending | None
 
 
-def cast(header: Header) -> Cast:
+def cast(header: Header, tiles: Tiles | None = None) -> Cast:
     return Cast(
         **{name: getattr(header, name) for name in Title.__struct_fields__},
         nodes=[(node, x, y) for node, (x, y) in header.nodes.items()],
         agents=list(header.agents.items()),
         checks=list(header.checks.items()),
+        names=list(header.names.items()),
+        hears=list(header.hears.items()),
+        tiles=tiles,
     )
 
 
@@ -89,18 +105,28 @@ def overview(
         faults=list(digest.faults.values()),
         faults_left_out=digest.faults_left_out,
         failures=_failures(result) if result else digest.failures,
+        opening=digest.opening,
         passages=[(passage.number, passage.start, passage.end, passage.size) for passage in passages],
-        ending=_ending(result) if result else None,
+        ending=_ending(result, digest.journal.parent) if result else None,
     )
 
 
 def _failures(result: Result) -> list[Failure]:
     """The result has the last word: it adds a stall, and excuses final checks in a run that ended early."""
     failed = [check for check in result.checks if check.verdict == "fail"]
-    return [Failure(check.name, check.t, check.detail) for check in failed if check.t is not None]
+    # Those that wait for a named peer are where a stall begins; the rest only wait for them.
+    waits = [wait for wait in result.waiting if wait.get("whom")] or result.waiting
+    waiting = list(dict.fromkeys(agent for wait in waits for agent in (wait["agent"], *wait.get("whom", ()))))
+    return [
+        Failure(
+            check.name, check.t, check.detail, check.agents or (waiting if check.name == "progress" else [])
+        )
+        for check in failed
+        if check.t is not None
+    ]
 
 
-def _ending(result: Result) -> Ending:
+def _ending(result: Result, folder: Path) -> Ending:
     figures = [
         (name, value[:_MAX_TEXT] if isinstance(value, str) else value)
         for name, value in (*result.metrics.items(), *result.derived.items())
@@ -116,4 +142,19 @@ def _ending(result: Result) -> Ending:
         figures=figures[:_MAX_ROWS],
         warnings=[warning[:_MAX_TEXT] for warning in result.warnings[:_MAX_ROWS]],
         version=result.version,
+        summary=result.summary[:_MAX_ROWS],
+        setting=list(result.setting.items()),
+        costs=[
+            {key: value for key, value in cost.items() if key != "agents"}
+            for cost in result.faults[:MAX_FAULTS]
+        ],
+        waiting=result.waiting[:_MAX_ROWS],
+        allocation=_table(folder / "allocation.csv"),
     )
+
+
+def _table(path: Path) -> str | None:
+    try:
+        return path.read_bytes().decode(errors="replace") if path.stat().st_size <= _MAX_TABLE_BYTES else None
+    except OSError:
+        return ""

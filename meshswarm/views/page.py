@@ -1,4 +1,4 @@
-"""Puts the files of `web/` together as one page, which is both the live viewer and the report."""
+"""Puts the files of `web/` together as pages: the viewer, which is also the report, and the lab."""
 
 import re
 from base64 import b64encode
@@ -7,36 +7,49 @@ from hashlib import sha256
 from html import escape
 from importlib.resources import files
 from string import Template
+from typing import NamedTuple
 
 _IMPORT = re.compile(r'^import \{([^}]*)\} from "\./([\w-]+\.js)";$', re.MULTILINE)
 _EXPORT = re.compile(r"^export ((?:async )?(?:function|class|const) (\w+))", re.MULTILINE)
+_PADDING = re.compile(r"^ *(?:/\*\*.*\*/\n|//.*\n|\n)?", re.MULTILINE)
 
 
-def page(title: str, embedded: str | None = None) -> str:
-    """`embedded` is the JSON of a whole run, for a page with no server. It must not contain `<`."""
-    return Template(_source("page.html")).substitute(
-        title=escape(title),
-        policy=content_security_policy(served=embedded is None),
-        style=_source("page.css"),
-        script=_script(),
-        embedded=embedded or "",
-    )
+class Page(NamedTuple):
+    markup: str
+    script: str
+    styles: tuple[str, ...]
+
+    def render(self, title: str, policy: str, embedded: str = "") -> str:
+        """`embedded` is the JSON of a whole run, for a page with no server. It must not contain `<`."""
+        return Template(_source(self.markup)).substitute(
+            title=escape(title),
+            policy=escape(policy),
+            style=self._style(),
+            script=_script(self.script),
+            embedded=embedded,
+        )
+
+    def policy(self, *, served: bool, images: str = "") -> str:
+        """Only this release's own script and style run, and no string can become markup."""
+        return "; ".join(
+            [
+                "default-src 'none'",
+                f"script-src {source_hash(_script(self.script))}",
+                f"style-src {source_hash(self._style())}",
+                f"img-src data: {images}".rstrip(),
+                *(["connect-src 'self'", "frame-src 'self'"] if served else []),
+                "base-uri 'none'",
+                "form-action 'none'",
+                "require-trusted-types-for 'script'",
+            ]
+        )
+
+    def _style(self) -> str:
+        return "".join(map(_source, self.styles))
 
 
-def content_security_policy(*, served: bool) -> str:
-    """Only this release's own script and style run, and no string can become markup."""
-    return "; ".join(
-        [
-            "default-src 'none'",
-            f"script-src {source_hash(_script())}",
-            f"style-src {source_hash(_source('page.css'))}",
-            "img-src data:",
-            *(["connect-src 'self'"] if served else []),
-            "base-uri 'none'",
-            "form-action 'none'",
-            "require-trusted-types-for 'script'",
-        ]
-    )
+VIEWER = Page("page.html", "main.js", ("base.css", "page.css"))
+LAB = Page("lab.html", "lab.js", ("base.css", "lab.css"))
 
 
 def source_hash(text: str) -> str:
@@ -46,11 +59,12 @@ def source_hash(text: str) -> str:
 
 @cache
 def _source(name: str) -> str:
-    return (files("meshswarm.views") / "web" / name).read_text(encoding="utf-8")
+    """Without its indentation and its lines of comment, since every report carries it."""
+    return _PADDING.sub("", (files("meshswarm.views") / "web" / name).read_text(encoding="utf-8"))
 
 
 @cache
-def _script() -> str:
+def _script(entry: str) -> str:
     """The modules as one script, each in its own scope: a page opened from disk cannot import files."""
     linked: dict[str, str] = {}
 
@@ -63,5 +77,5 @@ def _script() -> str:
         body = _EXPORT.sub(r"\1", _IMPORT.sub(r'const {\1} = modules["\2"];', source))
         linked[name] = f'modules["{name}"] = (() => {{\n{body}return {{ {exported} }};\n}})();\n'
 
-    link("main.js")
+    link(entry)
     return "\n".join(["const modules = {};", *linked.values()])

@@ -11,7 +11,7 @@ from meshswarm.errors import InputError
 from meshswarm.files import write_whole
 from meshswarm.views.digest import Digest
 from meshswarm.views.overview import cast, overview
-from meshswarm.views.page import page
+from meshswarm.views.page import VIEWER
 from meshswarm.views.passages import Passage, by_importance
 
 MAX_PASSAGES = 160
@@ -34,20 +34,21 @@ def write_report(folder: Path, result: Result | None) -> Path:
     if digest.header is None:
         raise InputError("this journal has no first record", file=str(digest.journal))
     failures = [check.t for check in result.checks if check.t is not None] if result else []
+    encode = msgspec.json.Encoder(enc_hook=lambda value: value.tolist()).encode
     kept: list[Passage] = []
     packed: dict[int, str] = {}
-    room = MAX_PASSAGE_TEXT
+    room = MAX_PASSAGE_TEXT - len(_pack(encode(overview(digest, [], result))))
     for passage in by_importance(digest.passages, failures + digest.moments, MAX_PASSAGES):
         if len(text := _pack(passage.read(digest.journal))) <= room:
             room -= len(text)
             kept.append(passage)
             packed[passage.number] = text
     kept.sort(key=lambda passage: passage.number)
-    encode = msgspec.json.Encoder(enc_hook=lambda value: value.tolist()).encode
     embedded = _Embedded(
         _pack(encode(cast(digest.header))), _pack(encode(overview(digest, kept, result))), packed
     )
-    write_whole(path := folder / "report.html", page(digest.header.scenario, encode(embedded).decode()))
+    page = VIEWER.render(digest.header.scenario, VIEWER.policy(served=False), encode(embedded).decode())
+    write_whole(path := folder / "report.html", page)
     return path
 
 

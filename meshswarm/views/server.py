@@ -1,7 +1,7 @@
 """The viewer's web application. It knows a run only by its folder, and reads it only when a page asks."""
 
-import secrets
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,87 +17,110 @@ from meshswarm.coordinator.faults.live import is_live, submit_fault
 from meshswarm.coordinator.results.result import Result
 from meshswarm.errors import MeshswarmError
 from meshswarm.views.digest import Digest
-from meshswarm.views.guard import SameSiteOnly
+from meshswarm.views.guard import SameSiteOnly, limited_body, require_token
 from meshswarm.views.overview import cast, overview
-from meshswarm.views.page import content_security_policy, page
+from meshswarm.views.page import VIEWER, Page
+from meshswarm.views.tiles import Tiles
 
 _READING_SECONDS = 0.4
 _NEXT_LOOK = 3.0
 _LAST_PASSAGES = 0.7
+_EXPORTING_SECONDS = 10.0
 _MAX_FAULT_BYTES = 50_000
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
 
 
 class Viewer:
-    def __init__(self, folder: Path, bound: str, token: str) -> None:
+    def __init__(self, folder: Path, token: str, tiles: Tiles | None) -> None:
         self.awaited_until = 0.0
         """Until when, on the monotonic clock, a page may be about to ask for more."""
-        self._folder, self._token = folder, token
+        self.folder, self.tiles, self._token = folder, tiles, token
         self._digest = Digest(folder)
         self._result: Result | None = None
-        self.app = Starlette(
-            routes=[
-                Route("/", self._page),
-                Route("/cast", self._cast),
-                Route("/overview", self._overview),
-                Route("/passages/{number:int}", self._passage),
-                Route("/faults", self._inject, methods=["POST"]),
-            ],
-            middleware=[Middleware(SameSiteOnly, bound=bound)],
-            exception_handlers={MeshswarmError: lambda _, error: _reply(str(error), 422)},
-        )
 
-    async def _page(self, request: Request) -> Response:
-        return _reply(page(self._folder.resolve().name), media_type="text/html")
-
-    async def _cast(self, request: Request) -> Response:
+    async def cast(self, request: Request) -> Response:
         """`null` until the run has written its first record."""
         digest = self._digest
         if digest.header is None and digest.journal.exists():
             digest.catch_up(0)
-        return _json(cast(digest.header) if digest.header else None)
+        return json_reply(cast(digest.header, self.tiles) if digest.header else None)
 
-    async def _overview(self, request: Request) -> Response:
+    async def overview(self, request: Request) -> Response:
         # In this order, a run that is not live has its result, and one with a result has its whole journal.
-        live = is_live(self._folder)
-        if self._result is None and (self._folder / "result.json").exists():
-            self._result = Result.load(self._folder)
+        live = is_live(self.folder)
+        if self._result is None and (self.folder / "result.json").exists():
+            self._result = Result.load(self.folder)
         digest, result = self._digest, self._result
+        if result and self._is_exporting(result):
+            live, result = True, None
         reading = not digest.catch_up(_READING_SECONDS)
         live = live and result is None
         self.awaited_until = time.monotonic() + (_NEXT_LOOK if live else _LAST_PASSAGES)
-        return _json(overview(digest, digest.passages, result, live=live, reading=reading))
+        return json_reply(overview(digest, digest.passages, result, live=live, reading=reading))
 
-    async def _passage(self, request: Request) -> Response:
+    def _is_exporting(self, result: Result) -> bool:
+        """The allocation is written after the result, and before the report."""
+        if not result.allocation or (self.folder / "report.html").exists():
+            return False
+        return 0 <= time.time() - (self.folder / "result.json").stat().st_mtime < _EXPORTING_SECONDS
+
+    async def passage(self, request: Request) -> Response:
         for passage in reversed(self._digest.passages):
             if passage.number == request.path_params["number"]:
-                return _reply(passage.read(self._digest.journal))
-        return _reply("There is no such passage.", 404)
+                return reply(passage.read(self._digest.journal))
+        return reply("There is no such passage.", 404)
 
-    async def _inject(self, request: Request) -> Response:
-        offered = request.headers.get("authorization", "").removeprefix("Bearer ")
-        if not secrets.compare_digest(offered.encode(), self._token.encode()):
-            return _reply("A fault needs the token: open the whole URL that was printed.", 403)
-        body = b""
-        async for chunk in request.stream():
-            if len(body := body + chunk) > _MAX_FAULT_BYTES:
-                return _reply(f"A fault may take up to {_MAX_FAULT_BYTES:,} bytes.", 413)
+    async def inject(self, request: Request) -> Response:
+        require_token(request, self._token, "A fault")
+        body = await limited_body(request, _MAX_FAULT_BYTES, "A fault")
         try:
             fault = msgspec.json.decode(body, type=dict[str, Any])
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
-            return _reply("A fault is a JSON object, with the keys that it has in a scenario.", 400)
-        return _reply(await run_in_threadpool(submit_fault, self._folder, fault))
+            return reply("A fault is a JSON object, with the keys that it has in a scenario.", 400)
+        return reply(await run_in_threadpool(submit_fault, self.folder, fault))
 
 
-def _json(content: object) -> Response:
-    return _reply(msgspec.json.encode(content), media_type="application/json")
+VIEWER_ROUTES = (
+    ("GET", "/cast", Viewer.cast),
+    ("GET", "/overview", Viewer.overview),
+    ("GET", "/passages/{number:int}", Viewer.passage),
+    ("POST", "/faults", Viewer.inject),
+)
 
 
-def _reply(content: str | bytes, status: int = 200, media_type: str = "text/plain") -> Response:
-    headers = {
-        "Content-Security-Policy": f"{content_security_policy(served=True)}; frame-ancestors 'none'",
-        "Cache-Control": "no-store",
-        "Cross-Origin-Resource-Policy": "same-origin",
-        "Referrer-Policy": "same-origin",
-        "X-Content-Type-Options": "nosniff",
-    }
-    return Response(content, status, headers, media_type)
+def viewer_app(viewer: Viewer, bound: str) -> Starlette:
+    routes = [Route(path, answer.__get__(viewer), methods=[method]) for method, path, answer in VIEWER_ROUTES]
+    page = Route("/", lambda _: page_reply(VIEWER, viewer.folder.resolve().name, viewer.tiles))
+    return guarded_app([page, *routes], bound)
+
+
+def guarded_app(routes: Sequence[Route], bound: str) -> Starlette:
+    return Starlette(
+        routes=routes,
+        middleware=[Middleware(SameSiteOnly, bound=bound)],
+        exception_handlers={MeshswarmError: lambda _, error: reply(str(error), 422)},
+    )
+
+
+def page_reply(page: Page, title: str, tiles: Tiles | None = None, *, framed: bool = False) -> Response:
+    policy = page.policy(served=True, images=tiles.origin if tiles else "")
+    ancestors = "'self'" if framed else "'none'"
+    response = reply(page.render(title, policy), media_type="text/html")
+    response.headers["Content-Security-Policy"] = f"{policy}; frame-ancestors {ancestors}"
+    if tiles:  # tile servers ask who is calling
+        response.headers["Referrer-Policy"] = "strict-origin"
+    return response
+
+
+def json_reply(content: object) -> Response:
+    return reply(msgspec.json.encode(content), media_type="application/json")
+
+
+def reply(content: str | bytes, status: int = 200, media_type: str = "text/plain") -> Response:
+    return Response(content, status, _HEADERS, media_type)

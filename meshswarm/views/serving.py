@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from meshswarm.errors import EnvironmentFailure
+from meshswarm.views.tiles import Tiles
 
 _EXIT_TIMEOUT = 5.0
 
@@ -27,9 +28,11 @@ class Serving:
 
 
 @contextlib.contextmanager
-def serving(folder: Path, address: str = "127.0.0.1", port: int = 0, *, browser: bool) -> Iterator[Serving]:
+def serving(
+    folder: Path, address: str = "127.0.0.1", port: int = 0, *, browser: bool, tiles: Tiles | None = None
+) -> Iterator[Serving]:
     """The server ends when its input closes, so it cannot outlive even a SIGKILL of this process."""
-    arguments = [str(folder), address, str(port), "browser" if browser else "no-browser"]
+    arguments = [str(folder), address, str(port), "browser" if browser else "no-browser", *(tiles or ())]
     with subprocess.Popen(
         [sys.executable, "-P", "-m", "meshswarm.views.server_process", *arguments],
         stdin=subprocess.PIPE,
@@ -41,10 +44,7 @@ def serving(folder: Path, address: str = "127.0.0.1", port: int = 0, *, browser:
         try:
             answer = process.stdout.readline().decode(errors="replace").strip()
             if not answer.startswith("http://"):
-                raise EnvironmentFailure(
-                    f"the viewer cannot listen on {address}, port {port}: {answer or 'it did not start'}. "
-                    "Choose another --port or --bind."
-                )
+                raise EnvironmentFailure(answer or "the viewer's server did not start")
             yield Serving(answer, process)
         finally:
             process.stdin.close()

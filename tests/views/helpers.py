@@ -43,7 +43,7 @@ def command(*arguments):
     return done.stdout
 
 
-def write_journal(folder, records, agents=("a", "b")):
+def write_journal(folder, records, agents=("a", "b"), **more):
     """A folder with a made-up journal, for sizes that would take a real run too long."""
     header = {
         "format": 1,
@@ -57,6 +57,7 @@ def write_journal(folder, records, agents=("a", "b")):
         "nodes": {agent: [place % 40 * 25, place // 40 * 25] for place, agent in enumerate(agents)},
         "agents": dict.fromkeys(agents, "Agent"),
         "checks": {"sound": "it holds"},
+        **more,
     }
     folder.mkdir(exist_ok=True)
     with (folder / "journal.jsonl").open("w") as journal:
@@ -92,6 +93,18 @@ def watched(folder, *arguments):
         line = process.stderr.readline()
         assert line.startswith("viewer: "), line
         yield process, line.split()[1]
+
+
+@contextlib.contextmanager
+def lab_in(folder, *arguments):
+    """Yields the process of a `meshswarm lab`, and the URL that it printed."""
+    line = [*CLI, "lab", folder, "--no-browser", *arguments]
+    with background(line, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield process, process.stdout.readline().split()[1]
+        finally:
+            process.terminate()  # which also ends its run
+            process.wait()
 
 
 def request(url, path, body=None, **headers):

@@ -43,7 +43,7 @@ def test_report_of_each_protocol_opens_from_disk(tab, tmp_path, name):
 
 
 def test_protocol_from_outside_is_drawn_from_its_scene_alone(tab, troubled):
-    tab.open(troubled)
+    tab.open(troubled, "#t=99")
     assert [tab(part).count() for part in ("#map .ring", "#map .link", "#slots .slot")] == [4, 3, 4]
     places = {
         name: tab(f"[data-agent={name}]").bounding_box()["x"] for name in ("a", "guest", "b", "d", "outsider")
@@ -70,6 +70,9 @@ def test_lost_message_is_crossed_out_and_a_click_shows_its_payload(tab, troubled
 def test_failed_check_links_to_its_moment(tab, troubled):
     tab.open(troubled)
     expect(tab("#verdict")).to_contain_text("fail")
+    expect(tab("#clock")).to_contain_text("3.000 s of")
+    tab.page.keyboard.press("Home")
+    expect(tab("#clock")).to_contain_text("0.000 s of")
     tab("#checks [data-verdict=fail] button").click()
     expect(tab("#clock")).to_contain_text("3.000 s of")
     expect(tab("#sequence .chosen")).to_contain_text("check failed: polite")
@@ -191,4 +194,4 @@ def test_page_without_the_token_cannot_inject_and_notices_the_server_going(tab, 
         tab.open(url.partition("#")[0])
         expect(tab("[data-fault=crash]")).to_be_disabled()
         process.kill()
-        expect(tab("#trouble")).to_contain_text("server has stopped")
+        expect(tab("#trouble")).to_contain_text("has stopped")

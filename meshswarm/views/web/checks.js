@@ -1,7 +1,8 @@
 // The checks. Each failure links to its moment.
 
 import { byId, fill, html, watcher } from "./dom.js";
-import { counted, seconds } from "./format.js";
+import { showFailure } from "./failure.js";
+import { clip, counted, seconds } from "./format.js";
 
 const SIGNS = { fail: "✕", unknown: "?", pass: "✓", unused: "–", open: "○" };
 const ORDER = Object.keys(SIGNS);
@@ -35,9 +36,11 @@ export class Checks {
   }
 
   #entry({ name, verdict, detail, t, applied }) {
-    const seek = () => this.#run.player.seek(t, (event) => event.type === "check" && event.kind === name);
+    const { player, overview } = this.#run;
+    const seek = () => showFailure(player, overview.failures.find((failure) => failure.name === name) ?? { name, t });
     const sign = html("span", { class: `sign ${verdict}`, role: "img", "aria-label": verdict }, SIGNS[verdict]);
-    const meaning = html("p", {}, detail, applied == null ? "" : applied ? ` (applied ${counted(applied, "time")})` : " (it had nothing to judge)");
+    const use = applied ? ` (applied ${counted(applied, "time")})` : applied === 0 && " (it had nothing to judge)";
+    const meaning = html("p", {}, clip(detail, 400), use);
     if (["pass", "unused", "open"].includes(verdict)) {
       return html("details", { "data-verdict": verdict }, html("summary", { title: detail }, sign, name), meaning);
     }

@@ -49,6 +49,19 @@ export function watcher() {
   };
 }
 
+/** The button `theme` switches between light and dark, in this page and those that it frames. */
+export function offerThemes() {
+  const { dataset } = document.documentElement;
+  const inherited = window.frameElement?.ownerDocument.documentElement.dataset.theme;
+  byId("theme").hidden = Boolean(window.frameElement);
+  if (inherited) dataset.theme = inherited;
+  byId("theme").onclick = () => {
+    const dark = dataset.theme ? dataset.theme === "dark" : matchMedia("(prefers-color-scheme: dark)").matches;
+    const pages = [document, ...[...document.querySelectorAll("iframe")].map((frame) => frame.contentDocument)];
+    for (const page of pages) if (page) page.documentElement.dataset.theme = dark ? "light" : "dark";
+  };
+}
+
 /** Fills a select from [value, label] pairs, and keeps its choice. */
 export function offer(select, choices) {
   const chosen = select.value;

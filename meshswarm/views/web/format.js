@@ -4,6 +4,8 @@ const digits = new Intl.NumberFormat("en", { maximumSignificantDigits: 5 });
 const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
 
+export const VERDICT_SIGNS = { pass: "✓", fail: "✕", unknown: "?", live: "●" };
+
 export const number = (value, unit = "") => `${(Math.abs(value) >= 1e4 ? whole : digits).format(value)} ${unit}`.trim();
 /** For an axis, all of whose ticks take the form that its `largest` needs. */
 export const brief = (value, largest = value) =>
@@ -24,9 +26,17 @@ export function few(names, most = 3, count = names.length) {
 }
 
 /** For a band of the overview, or the data of a fault's record. */
-export function faultName({ kind, rate, agents = [], count }) {
+export function faultName({ kind, rate, agents = [], count, links = [] }) {
   const how = rate === undefined || rate === null ? "" : kind === "drift" ? ` ×${rate}` : ` ${percent(rate)}`;
-  return `${kind}${how}${agents.length ? ` of ${few(agents, 2, count)}` : ""}`;
+  const pairs = links.map((ends) => ends.join("–"));
+  return `${kind}${how}${agents.length ? ` of ${few(agents, 2, count)}` : ""}${pairs.length ? ` on ${few(pairs, 2)}` : ""}`;
+}
+
+/** Names by id. A name that nodes share gets the id beside it, or gives way to it if it is a filler such as 0. */
+export function distinctNames(names) {
+  const holders = Map.groupBy(names, ([, name]) => name);
+  const shared = (id, name) => (/\p{L}/u.test(name) ? `${name} (${id})` : id);
+  return new Map(names.map(([id, name]) => [id, holders.get(name).length > 1 ? shared(id, name) : name]));
 }
 
 /** The least and the greatest. `Math.min(...values)` overflows the stack on a long list. */

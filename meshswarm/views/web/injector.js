@@ -33,7 +33,7 @@ export class Injector {
     if (!overview.live || !this.#changed(player.agents, roles.size)) return;
     const chosen = JSON.stringify(player.agents);
     const names = [...roles.keys(), ...cast.agents.map(([id]) => id)];
-    const choices = names.map((name) => [JSON.stringify([name]), clip(name, 40)]);
+    const choices = names.map((name) => [JSON.stringify([name]), clip(this.#run.name(name), 40)]);
     offer(
       this.#target,
       player.agents.length > 1 ? [[chosen, counted(player.agents.length, "agent")], ...choices] : choices,

@@ -59,13 +59,14 @@ export class Journal {
     return (await Promise.all(near.map((entry) => this.#load(entry)))).flatMap(({ records }) => records);
   }
 
-  /** What faults did to a message: who lost it and why, who got it twice, and its delays. */
+  /** What faults and the medium did to a message: who lost it and why, who got it twice, and its delays. */
   fate(send) {
     const fate = { lost: new Map(), doubled: new Set(), delays: [] };
     for (let number = passageOf(send.key); number <= passageOf(send.key) + REACH; number++) {
       for (const { agent, data } of this.#loaded.get(number)?.hitsOn(send) ?? []) {
         if (data.effect === "delayed") fate.delays.push(data.seconds);
         else if (data.effect === "duplicated") fate.doubled.add(agent);
+        else if (data.effect === "lost") fate.lost.set(agent, "lost by the medium");
         else
           fate.lost.set(agent, `${data.effect} by ${send.state.faults.get(data.fault)?.kind ?? `fault ${data.fault}`}`);
       }

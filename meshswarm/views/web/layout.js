@@ -1,13 +1,16 @@
 // Where each node and agent stands on the map, in pixels.
 
 import { extent } from "./format.js";
+import { spreadOut } from "./spread.js";
 
 const MARGIN = { x: 46, top: 26, bottom: 40 };
 const SIDE_COLUMN = 84;
 const SIDE_ROW = 42;
+const OFF_SCREEN = 60;
 
 /**
- * Returns `places` (name → { x, y, r }), the pixels per unit of length, and where the agents beside the map begin.
+ * Returns `places` (name → { x, y, r }), the pixels per unit of length, conversions between the two,
+ * and where the agents beside the map begin.
  * The map frames the nodes in `involved`, if there are two or more. `view` is the user's zoom and shift.
  */
 export function layOut(cast, { scene, moved }, involved, width, height, view) {
@@ -24,19 +27,21 @@ export function layOut(cast, { scene, moved }, involved, width, height, view) {
   const room = [Math.max(40, width - side - 2 * MARGIN.x), Math.max(40, height - MARGIN.top - MARGIN.bottom)];
   const fit = Math.min(room[0] / (east - west), room[1] / (north - south));
   const scale = (Number.isFinite(fit) ? fit : 1) * view.zoom;
-  const largest = Math.max(3, Math.min(10.5, 0.115 * view.zoom * Math.sqrt((room[0] * room[1]) / framed.length)));
+  const largest = Math.max(3, Math.min(10.5, 0.14 * view.zoom * Math.sqrt((room[0] * room[1]) / framed.length)));
   // The area of a glyph grows with its size.
   const radius = (id) => largest * Math.sqrt(0.16 + 0.84 * Math.max(0, Math.min(1, glyphs.get(id)?.size ?? 0.3)));
 
+  const [left, top] = [(width - side) / 2 + view.x, MARGIN.top + room[1] / 2 + view.y];
+  const toPixels = (x, y) => [left + (x - (west + east) / 2) * scale, top - (y - (south + north) / 2) * scale];
+  const toPlane = (x, y) => [(x - left) / scale + (west + east) / 2, (top - y) / scale + (south + north) / 2];
+
   const places = new Map();
-  for (const [id, [x, y]] of nodes) {
-    places.set(id, {
-      x: (width - side) / 2 + view.x + (x - (west + east) / 2) * scale,
-      y: MARGIN.top + room[1] / 2 + view.y - (y - (south + north) / 2) * scale,
-      r: involved.has(id) ? radius(id) : 3,
-      idle: !involved.has(id),
-    });
+  for (const [id, point] of nodes) {
+    const [x, y] = toPixels(...point);
+    places.set(id, { x, y, r: involved.has(id) ? radius(id) : 3, idle: !involved.has(id) });
   }
+  const inSight = ({ x, y }) => Math.min(x, y, width - x, height - y) > -OFF_SCREEN;
+  spreadOut([...places.values()].filter(inSight), largest);
   const visitors = new Map();
   for (const id of guests) {
     const host = glyphs.get(id)?.at;
@@ -57,5 +62,5 @@ export function layOut(cast, { scene, moved }, involved, width, height, view) {
       aside: true,
     });
   });
-  return { places, glyphs, scale, edge: side && width - side };
+  return { places, glyphs, scale, toPixels, toPlane, edge: side && width - side };
 }

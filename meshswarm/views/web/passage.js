@@ -1,5 +1,7 @@
 // One passage of the journal, and how things stand at each of its records.
 
+import { linkKey } from "./radio.js";
+
 const KEYS_PER_PASSAGE = 2 ** 20;
 const GONE = ["crash", "leave", "absent", "error"];
 const NOTHING = {
@@ -11,6 +13,8 @@ const NOTHING = {
   roles: new Map(),
   moved: new Map(),
   faults: new Map(),
+  links: new Map(),
+  published: new Map(),
 };
 
 /** A record's key orders it among all records, also those of the same instant. */
@@ -32,6 +36,15 @@ function afterLife(state, { agent, kind }) {
   return kind === "resume" ? { ...state, paused: changed(state.paused, agent) } : state;
 }
 
+function relinked(links, changes) {
+  const copy = new Map(links);
+  for (const link of changes) {
+    if (link[2]) copy.set(linkKey(...link), link);
+    else copy.delete(linkKey(...link));
+  }
+  return copy;
+}
+
 /** States are never altered, so a drawing can tell by identity what it must redo. */
 function after(state, record) {
   const { data } = record;
@@ -46,6 +59,10 @@ function after(state, record) {
       return { ...state, roles: changed(state.roles, record.kind, record.agent) };
     case "move":
       return { ...state, moved: new Map([...state.moved, ...Object.entries(data.positions)]) };
+    case "links":
+      return { ...state, links: relinked(state.links, data.quality) };
+    case "state":
+      return { ...state, published: changed(state.published, record.agent, data) };
     case "fault":
       return { ...state, faults: changed(state.faults, data.fault, data) };
     case "heal":
@@ -72,6 +89,9 @@ export class Passage {
     this.records.forEach((record, place) => {
       record.key = number * KEYS_PER_PASSAGE + place;
       record.state = state = after(state, record);
+      // A failure is shown with the scene that was drawn for it.
+      for (let back = place - 1; record.type === "scene" && this.records[back]?.type === "check"; back--)
+        this.records[back].state = state;
       if (record.type !== "hit") return;
       const message = `${record.seq} ${record.data.from}`;
       if (!this.#hits.has(message)) this.#hits.set(message, []);

@@ -16,12 +16,13 @@ export const SPEEDS = [
 
 export class Player {
   t = 0;
-  /** The record at the cursor, the events round it, and the event or agents that the user chose. */
+  /** The record at the cursor, the records and events round it, and the event or agents that the user chose. */
   record = null;
+  near = [];
   events = [];
   chosen = null;
   agents = [];
-  filter = { agent: "", kind: "" };
+  filter = { agent: "", kind: "", routine: [] };
   speed = SPEEDS[0];
   /** paused, playing, or following the end of the journal. */
   mode = "following";
@@ -61,15 +62,15 @@ export class Player {
     this.#listener.changed();
   }
 
-  /** With `wanted`, goes to the record of that instant which it accepts, and chooses it. */
-  seek(t, wanted = null) {
+  /** With `wanted`, goes to the record of that instant which it accepts, and chooses it and `agents`. */
+  seek(t, wanted = null, agents = []) {
     this.mode = "paused";
     const ticket = ++this.#seeks;
     return this.#inTurn(async () => {
       if (ticket !== this.#seeks) return;
       await this.#goToTime(t);
       this.chosen = (wanted && this.events.find((event) => event.t === t && wanted(event))) || null;
-      if (this.chosen) this.agents = [];
+      if (wanted) this.agents = agents;
       await this.#go(this.chosen ?? this.record, this.t);
     });
   }
@@ -91,7 +92,7 @@ export class Player {
   }
 
   choose(event) {
-    [this.chosen, this.agents] = [event, []];
+    [this.chosen, this.agents] = [event, event.type === "check" ? (event.data.agents ?? []) : []];
     this.pause();
   }
 
@@ -149,7 +150,8 @@ export class Player {
 
   async #go(record, t, onward = false) {
     const since = this.record?.key ?? Infinity;
-    this.events = (await this.#journal.around(record)).filter(this.#isEvent);
+    this.near = await this.#journal.around(record);
+    this.events = this.near.filter(this.#isEvent);
     [this.record, this.t] = [record, t];
     this.#listener.changed();
     if (onward)

@@ -1,4 +1,4 @@
-// Messages a second, stacked by kind, and the copies that faults destroyed.
+// Messages a second, stacked by kind, and the copies that were lost.
 
 import { byId, svg, tooltip } from "./dom.js";
 import { clip, sum } from "./format.js";

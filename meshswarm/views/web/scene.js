@@ -3,39 +3,66 @@
 import { svg, text, textWidth, tooltip } from "./dom.js";
 import { abridge, clip, extent, number, roundStride, sum } from "./format.js";
 import { Labels } from "./labels.js";
-import { arrowhead, box, cross, dot, stroke } from "./symbols.js";
+import { LAYERS, linesLayer } from "./layers.js";
+import { arrowhead, box, cross, dot, stroke, troubleMark } from "./symbols.js";
 
 const MOST_LETTERS = 480;
+const PIXELS_PER_NAME = 7000;
+const MOST_RANKED = 400;
 const MOST_AVOIDED_LINES = 240;
 const MOST_LABELS = 14;
 const MOST_LINE_LABELS = 30;
 const LONGEST_NAME = 30;
-const LINE_SPACING = 4.5;
+const LINE_SPACING = { many: 4.5, few: 8 };
 
-export function drawScene(cast, { scene, down }, layout, palette, width, height) {
+/** `callouts` are [id, heading] for the agents that must be named, however crowded the map is. */
+export function drawScene(run, { scene, down }, layout, callouts, width, height) {
+  const { cast, palette, layers, name } = run;
   const { places, glyphs, scale, edge } = layout;
   const agents = new Set(cast.agents.map(([id]) => id));
-  const visible = [...places].filter(
-    ([, { x, y, aside }]) => aside || (x > 0 && y > 0 && x < (edge || width) && y < height),
-  );
+  const inSight = ({ x, y, aside }) => aside || (x > 0 && y > 0 && x < (edge || width) && y < height);
+  const visible = [...places].filter(([, place]) => inSight(place));
   const labels = new Labels(width, height);
   for (const [, { x, y, r }] of visible) labels.reserve(x - r, y - r, 2 * r, 2 * r);
 
-  const ruler = drawScaleBar(scale, cast.length_unit, height, labels);
-  const lines = spread(scene.lines ?? [], places);
-  const named = sum(visible.map(([id]) => Math.max(4, Math.min(LONGEST_NAME, id.length)))) <= MOST_LETTERS;
-  if (named) for (const { from, to } of lines.slice(0, MOST_AVOIDED_LINES)) labels.avoid(from, to);
-  const names = named && drawNames(visible, glyphs, down, labels);
+  const ruler = cast.located && drawScaleBar(scale, cast.length_unit, height, labels);
+  const lines = spread(
+    (scene.lines ?? []).filter(({ group }) => layers.shows(linesLayer(group))),
+    places,
+  );
+  const roomy = sum(visible.map(([id]) => Math.max(4, Math.min(LONGEST_NAME, name(id).length)))) <= MOST_LETTERS;
+  if (roomy) for (const { from, to } of lines.slice(0, MOST_AVOIDED_LINES)) labels.avoid(from, to);
+  const called =
+    visible.length > MOST_LABELS ? callouts.filter(([id]) => places.has(id) && inSight(places.get(id))) : [];
+  const boxes = called.map(([id, heading]) => drawCallout(name(id), heading, places.get(id), glyphs.get(id), labels));
+  const unnamed = visible.filter(([id]) => !called.some(([other]) => other === id));
+  const most = roomy ? Infinity : (width * height) / PIXELS_PER_NAME;
+  const names = layers.shows(LAYERS.names) && drawNames(unnamed, most, name, glyphs, down, labels);
   const thinness = Math.max(0.45, Math.min(1, Math.sqrt(80 / lines.length)));
+  const leaders = visible.map(([, { x, y, home }]) => (home ? `M${home}L${x},${y}` : "")).join("");
+  const troubled = visible.filter(([id]) => glyphs.get(id)?.trouble && !down.has(id));
   return [
-    drawRings(layout, down, palette),
-    lines.map((line) => drawLine(line, palette, thinness)),
+    layers.shows(LAYERS.rings) && drawRings(layout, down, palette),
+    leaders && stroke(leaders, "plain leaders", 0.7),
+    lines.map((line) => drawLine(line, palette, thinness, name)),
     edge && [box(edge, 0, width - edge, height, "cover"), stroke(`M${edge},8V${height - 8}`, "plain", 1, "2 4")],
-    visible.map(([id, place]) => drawGlyph(id, place, glyphs.get(id), agents.has(id), down.get(id), palette)),
-    drawLineLabels(lines, labels),
-    names,
+    visible.map(([id, place]) => drawGlyph(id, name(id), place, glyphs.get(id), agents.has(id), down.get(id), palette)),
+    svg(
+      "g",
+      { "pointer-events": "none" },
+      troubled.map(([, { x, y, r }]) => troubleMark(x, y, 1.45 * r + 4)),
+      drawLineLabels(lines, labels),
+      names,
+      boxes,
+    ),
     ruler,
   ];
+}
+
+function drawCallout(name, heading, place, { group, label, trouble } = {}, labels) {
+  const now = [group, label, !label?.includes(trouble) && trouble].filter(Boolean).join(" · ");
+  const lines = [heading && [heading, "bad"], [abridge(name, 36), "ink name"], now && [clip(now, 52), "ink"]];
+  return labels.callout(place, lines.filter(Boolean));
 }
 
 function drawRings({ places, glyphs, scale }, down, palette) {
@@ -60,13 +87,14 @@ function spread(lines, places) {
     pairs.get(pair).push(line);
   }
   const placed = new Map();
+  const spacing = lines.length > MOST_LINE_LABELS / 2 ? LINE_SPACING.many : LINE_SPACING.few;
   for (const bundle of pairs.values()) {
     bundle.forEach((line, rank) => {
       const [from, to] = [places.get(line.source), places.get(line.target)];
       const length = Math.hypot(to.x - from.x, to.y - from.y);
       if (length <= from.r + to.r + 2) return;
       const [u, v] = [(to.x - from.x) / length, (to.y - from.y) / length];
-      const shift = (rank - (bundle.length - 1) / 2) * LINE_SPACING * (line.source < line.target ? 1 : -1);
+      const shift = (rank - (bundle.length - 1) / 2) * spacing * (line.source < line.target ? 1 : -1);
       const end = ({ x, y }, along) => [x + u * along - v * shift, y + v * along + u * shift];
       placed.set(line, { ...line, from: end(from, from.r), to: end(to, -to.r - 1.5), u, v });
     });
@@ -74,7 +102,7 @@ function spread(lines, places) {
   return lines.map((line) => placed.get(line)).filter(Boolean);
 }
 
-function drawLine({ source, target, group, width, arrow, label, from, to, u, v }, palette, thinness) {
+function drawLine({ source, target, group, width, arrow, label, from, to, u, v }, palette, thinness, name) {
   const colour = palette.colour(group);
   const weight = thinness * (width === undefined ? (group ? 1.8 : 1) : 1 + 3 * Math.max(0, Math.min(1, width)));
   const head = arrow ? 5.5 * thinness + 1.5 * weight : 0;
@@ -82,7 +110,7 @@ function drawLine({ source, target, group, width, arrow, label, from, to, u, v }
   return svg(
     "g",
     { opacity: width === 0 ? 0.55 : undefined },
-    tooltip([`${source} → ${target}`, group, label].filter(Boolean).join("\n")),
+    tooltip([`${name(source)} → ${name(target)}`, group, label].filter(Boolean).join("\n")),
     stroke(`M${from}L${to[0] - 0.8 * u * head},${to[1] - 0.8 * v * head}`, `link ${colour}`, weight, dash),
     arrow && arrowhead(...to, u, v, colour, head),
   );
@@ -100,35 +128,44 @@ function drawLineLabels(lines, labels) {
   });
 }
 
-function drawGlyph(id, { x, y, r }, { group, label } = {}, isAgent, gone, palette) {
+function drawGlyph(id, name, { x, y, r }, { group, label, trouble } = {}, isAgent, gone, palette) {
   const body = gone
     ? [dot(0, 0, Math.max(r, 6), "hollow plain"), gone !== "absent" && cross(0, 0, 0.55 * Math.max(r, 6))]
     : svg("path", { d: palette.shape(group)(r), class: `glyph ${palette.colour(group)}` });
   return svg(
     "g",
     { transform: `translate(${x},${y})`, "data-agent": isAgent && id, "data-down": gone },
-    tooltip([id, group, label, gone && `down: ${gone}`].filter(Boolean).join("\n")),
+    tooltip(
+      [name, name !== id && `id ${id}`, group, label, trouble, gone && `down: ${gone}`].filter(Boolean).join("\n"),
+    ),
     body,
-    isAgent && dot(0, 0, r + 3, "target"),
+    isAgent && dot(0, 0, r < 5 ? r + 0.5 : r + 3, "target"),
   );
 }
 
-/** Those with the closest neighbour choose their spot first. */
-function drawNames(visible, glyphs, down, labels) {
+/** Those in trouble choose their spot first, and then those with the closest neighbour. */
+function drawNames(visible, most, nameOf, glyphs, down, labels) {
   const wordy = visible.filter(([id]) => glyphs.get(id)?.label).length <= MOST_LABELS;
   const room = (id, { x, y }) =>
     extent(visible.map(([other, to]) => (other === id ? Infinity : Math.hypot(to.x - x, to.y - y))))[0];
-  const ranked = visible.map(([id, place]) => [room(id, place), id, place]).sort(([a], [b]) => a - b);
-  return ranked.map(([, id, place]) => {
-    if (place.guest && visible.length > MOST_LABELS && !glyphs.get(id).label) return null;
+  // Where only some can be named, it is those with most room.
+  const crowding = (id, place) => (visible.length > MOST_RANKED ? 0 : (most < Infinity ? -1 : 1) * room(id, place));
+  const ranked = visible.map(([id, place]) => [glyphs.get(id)?.trouble ? -Infinity : crowding(id, place), id, place]);
+  ranked.sort(([a], [b]) => (a === b ? 0 : a - b));
+  const drawn = [];
+  for (const [rank, id, place] of ranked.slice(0, MOST_RANKED)) {
+    if (drawn.length >= most || (visible.length > MOST_RANKED && rank > -Infinity)) break;
+    if (place.guest && visible.length > MOST_LABELS && !glyphs.get(id).label) continue;
     const name = [
-      abridge(id, LONGEST_NAME),
-      place.idle ? "muted" : place.guest || visible.length > 20 ? "ink" : "ink name",
+      abridge(nameOf(id), LONGEST_NAME),
+      place.idle || most < Infinity ? "muted" : place.guest || visible.length > 20 ? "ink" : "ink name",
     ];
     const label = wordy && !down.has(id) && glyphs.get(id)?.label;
     const spot = { ...place, r: place.r + (visible.length > 20 ? 1 : 4) };
-    return (label && labels.beside(spot, [name, [clip(label, 40), "muted"]])) || labels.beside(spot, [name]);
-  });
+    const words = (label && labels.beside(spot, [name, [clip(label, 40), "muted"]])) || labels.beside(spot, [name]);
+    if (words) drawn.push(words);
+  }
+  return drawn;
 }
 
 function drawScaleBar(scale, unit, height, labels) {

@@ -1,8 +1,9 @@
 // The sequence diagram: a lane for each agent, and a row for each event near the cursor.
 
 import { byId, fill, offer, svg, text, textWidth, tooltip, watcher } from "./dom.js";
-import { WITH_NOTES, describe } from "./events.js";
-import { abridge, clip, counted, extent, naturally, number } from "./format.js";
+import { WITH_NOTES, WITH_ROUTINE, describe } from "./events.js";
+import { abridge, clip, counted, extent, few, naturally, number } from "./format.js";
+import { linkKey } from "./radio.js";
 import { arrowhead, box, cross, dot, legend, pauseSign, stroke } from "./symbols.js";
 
 const ROW = 22;
@@ -10,6 +11,7 @@ const GUTTER = 62;
 const NARROWEST_LANE = 13.5;
 const LONGEST_NAME = 13;
 const ROWS_AHEAD = 3;
+const FEWEST_GATHERED = 3;
 /** The lane of every agent that has none of its own. */
 const OTHERS = Symbol("others");
 
@@ -17,15 +19,20 @@ export class Sequence {
   #element = byId("sequence");
   #changed = watcher();
   #kindsChanged = watcher();
+  #eventsChanged = watcher();
+  /** Each is a list of events: one, or several messages of one kind that follow each other to one receiver. */
+  #rows = [];
   #agents;
+  #nodes;
   #widestName;
   #run;
 
   constructor(run) {
     this.#run = run;
     this.#agents = run.cast.agents.map(([id]) => id);
-    [, this.#widestName] = extent(this.#agents.map((id) => textWidth(abridge(id, LONGEST_NAME))));
-    offer(byId("only-agent"), [["", "all agents"], ...this.#agents.map((id) => [id, clip(id, 40)])]);
+    this.#nodes = new Set(run.cast.nodes.map(([id]) => id));
+    [, this.#widestName] = extent(this.#agents.map((id) => textWidth(abridge(run.name(id), LONGEST_NAME))));
+    offer(byId("only-agent"), [["", "all agents"], ...this.#agents.map((id) => [id, clip(run.name(id), 40)])]);
     legend(byId("sequence-legend"), [
       ["message", [stroke("M-11,0h16", "ink"), arrowhead(11, 0, 1, 0, "ink")], 24],
       ["answer", [stroke("M-11,0h16", "ink", 1.3, "3 4"), arrowhead(11, 0, 1, 0, "ink")], 24],
@@ -40,22 +47,23 @@ export class Sequence {
     if (this.#kindsChanged(overview.sent.length)) {
       const kinds = overview.sent.map(([kind]) => kind).sort(naturally);
       offer(byId("only-kind"), [
-        ["", "all kinds"],
+        ["", "the protocol"],
+        [WITH_ROUTINE, "all messages"],
         [WITH_NOTES, "all, with notes"],
         ...kinds.map((kind) => [kind, kind]),
       ]);
     }
+    this.#drawNote();
     const { width, height } = this.#element.getBoundingClientRect();
     if (!this.#changed(player.events, player.record, player.chosen, width, height)) return;
-    const room = Math.max(3, Math.floor((width - GUTTER) / NARROWEST_LANE));
-    const crowded = this.#agents.length > room;
+    const { room, crowded } = this.#room();
     const pitch = (width - GUTTER - 8) / (crowded ? Math.ceil(room * 0.8) : this.#agents.length);
     const widest = this.#widestName;
     const lettering = widest <= pitch - 3 ? "level" : widest <= 2 * pitch - 5 && !crowded ? "staggered" : "slanted";
     const slanted = lettering === "slanted";
     const top = { level: 20, staggered: 32, slanted: Math.max(widest, 36) * 0.87 + 12 }[lettering];
     const rows = this.#window(Math.max(1, Math.floor((height - top) / ROW)));
-    const names = crowded ? this.#busiest(rows, Math.ceil(room * 0.8) - 1) : this.#agents;
+    const names = crowded ? this.#busiest(rows.flat(), Math.ceil(room * 0.8) - 1) : this.#agents;
     const span =
       (width - GUTTER - (slanted ? 20 : lettering === "level" ? 8 : Math.max(8, widest / 2 - pitch / 2 + 2))) /
       names.length;
@@ -66,24 +74,61 @@ export class Sequence {
       [...lanes].map(([id, x], place) =>
         this.#drawLane(id, x, top - (lettering === "staggered" && place % 2 === 0 ? 12 : 0), height, slanted),
       ),
-      rows.map((event, place) => this.#drawRow(event, lanes, top + place * ROW, width, span)),
+      rows.map((row, place) => this.#drawRow(row, lanes, top + place * ROW, width, span)),
       !rows.length && text(width / 2, height / 2, "muted middle halo", "No such event near this moment"),
     );
-    const note = `Lanes for ${number(names.length - 1)} of ${counted(this.#agents.length, "agent")}: those in these rows come first.`;
-    fill(byId("sequence-note"), crowded && note);
+  }
+
+  #room() {
+    const room = Math.max(3, Math.floor((this.#element.getBoundingClientRect().width - GUTTER) / NARROWEST_LANE));
+    return { room, crowded: this.#agents.length > room };
+  }
+
+  #drawNote() {
+    const { player, overview } = this.#run;
+    const { room, crowded } = this.#room();
+    const folded = overview.sent.map(([kind]) => kind).filter((kind) => player.filter.routine.includes(kind));
+    const notes = [
+      crowded && `Lanes for ${number(Math.ceil(room * 0.8) - 1)} of ${counted(this.#agents.length, "agent")}.`,
+      !player.filter.kind && folded.length && `Folded away: ${few(folded, 6)}.`,
+    ];
+    fill(byId("sequence-note"), notes.filter(Boolean).join(" "));
   }
 
   #window(count) {
-    const { events, record, moving } = this.#run.player;
-    const passed = events.findLastIndex(({ key }) => key <= record.key) + 1;
-    const last = Math.min(events.length, Math.max(count, passed + (moving ? 0 : Math.min(ROWS_AHEAD, count - 1))));
-    return events.slice(Math.max(0, last - count), last);
+    const { events, record, moving, filter } = this.#run.player;
+    if (this.#eventsChanged(events)) this.#rows = filter.kind ? events.map((event) => [event]) : this.#gathered(events);
+    const rows = this.#rows;
+    const passed = rows.findLastIndex(([{ key }]) => key <= record.key) + 1;
+    const last = Math.min(rows.length, Math.max(count, passed + (moving ? 0 : Math.min(ROWS_AHEAD, count - 1))));
+    return rows.slice(Math.max(0, last - count), last);
+  }
+
+  /** A message that was lost, doubled or sent again keeps a row of its own. */
+  #gathered(events) {
+    const isPlain = (event) => {
+      if (event.type !== "send" || event.to?.length !== 1 || event.repeat) return false;
+      const { lost, doubled } = this.#run.journal.fate(event);
+      return !lost.size && !doubled.size;
+    };
+    const rows = [];
+    let open = null;
+    for (const event of events) {
+      const plain = isPlain(event);
+      const joins =
+        plain && open?.[0].kind === event.kind && open[0].to[0] === event.to[0] && open.at(-1).agent !== event.agent;
+      if (joins) open.push(event);
+      else rows.push([event]);
+      open = plain ? rows.at(-1) : null;
+    }
+    return rows.flatMap((row) => (row.length >= FEWEST_GATHERED ? [row] : row.map((event) => [event])));
   }
 
   #busiest(rows, count) {
     const latestFirst = rows.toReversed();
     const involved = [
       this.#run.player.filter.agent,
+      ...this.#run.player.agents.slice(0, count / 2),
       ...latestFirst.flatMap(({ agent, to }) => [agent, to?.[0]]),
       ...latestFirst.flatMap(({ to }) => to?.slice(0, count) ?? []),
       ...this.#agents.slice(0, count),
@@ -93,7 +138,7 @@ export class Sequence {
   }
 
   #drawLane(id, x, top, height, slanted) {
-    const name = id === OTHERS ? "others" : id;
+    const name = id === OTHERS ? "others" : this.#run.name(id);
     const placing = slanted ? { transform: `translate(${x + 2},${top - 4}) rotate(-60)` } : { x, y: top - 6 };
     const classes = `lane ${id === OTHERS ? "muted" : "ink"} ${slanted ? "" : "middle"}`;
     return [
@@ -102,8 +147,9 @@ export class Sequence {
     ];
   }
 
-  #drawRow(event, lanes, top, width, span) {
+  #drawRow(row, lanes, top, width, span) {
     const { player } = this.#run;
+    const [event] = row;
     const y = top + ROW - 6;
     const laneOf = (id) => lanes.get(id) ?? lanes.get(OTHERS) ?? GUTTER;
     const label = (x, rightward, classes, words) => {
@@ -114,7 +160,7 @@ export class Sequence {
     const idle = [...lanes].filter(([id]) => event.state.down.has(id) || event.state.paused.has(id));
     const classes = [
       `row ${event.type}`,
-      event.key === player.chosen?.key ? "chosen" : "",
+      row.some(({ key }) => key === player.chosen?.key) ? "chosen" : "",
       event.key > player.record.key ? "later" : "",
     ];
     return svg(
@@ -122,18 +168,27 @@ export class Sequence {
       { class: classes.join(" "), "data-key": event.key },
       idle.map(([, x]) => box(x - Math.min(5, span / 3), top, 2 * Math.min(5, span / 3), ROW, "tint bad")),
       text(GUTTER - 8, y - 1, "muted end", event.t.toFixed(event.t < 100 ? 4 : event.t < 1000 ? 3 : 1)),
-      event.type === "send"
-        ? this.#drawMessage(event, span, laneOf, y, label)
-        : drawEvent(event, laneOf, y, width, label),
+      row.length > 1
+        ? drawGathering(row, laneOf, y, label)
+        : event.type === "send"
+          ? this.#drawMessage(event, span, laneOf, y, label)
+          : drawEvent(event, describe(event, this.#run.name), laneOf, y, width, label),
       box(0, top, width, ROW, "target"),
+      row.length > 1 && row.map(({ agent, key }) => svg("g", { "data-key": key }, dot(laneOf(agent), y, 6, "target"))),
     );
+  }
+
+  /** On a radio, a broadcast goes only to the neighbours. */
+  #reaches({ agent, state }, id) {
+    const byRadio = this.#run.cast.medium === "radio" && this.#nodes.has(agent) && this.#nodes.has(id);
+    return id !== agent && !state.down.has(id) && (!byRadio || state.links.has(linkKey(agent, id)));
   }
 
   #drawMessage(message, span, laneOf, y, label) {
     const { lost, doubled } = this.#run.journal.fate(message);
     const from = laneOf(message.agent);
     const dash = message.ask < 0 ? "3 4" : undefined;
-    const receivers = message.to ?? this.#agents.filter((id) => id !== message.agent && !message.state.down.has(id));
+    const receivers = message.to ?? this.#agents.filter((id) => this.#reaches(message, id));
     const single = message.to?.length === 1;
     const remarks = [
       message.repeat && "again",
@@ -172,7 +227,7 @@ export class Sequence {
     const element = this.#element;
     byId("only-agent").onchange = byId("only-kind").onchange = ({ target }) => {
       if (target === byId("only-agent")) player.chooseAgents(target.value ? [target.value] : []);
-      player.filter = { agent: byId("only-agent").value, kind: byId("only-kind").value };
+      player.filter = { ...player.filter, agent: byId("only-agent").value, kind: byId("only-kind").value };
       player.refresh();
     };
     element.onpointerdown = ({ target }) => {
@@ -193,10 +248,23 @@ export class Sequence {
   }
 }
 
-function drawEvent(event, laneOf, y, width, label) {
-  const words = clip(describe(event), 64);
+function drawGathering(messages, laneOf, y, label) {
+  const [{ kind, ask, to }] = messages;
+  const [end, starts] = [laneOf(to[0]), [...new Set(messages.map(({ agent }) => laneOf(agent)))]];
+  const [left, right] = extent([end, ...starts]);
+  return [
+    stroke(`M${left},${y}H${right}`, "ink", 1.3, ask < 0 ? "3 4" : undefined),
+    starts.map((x) => dot(x, y, 2.5, "fill ink")),
+    left < end && arrowhead(end, y, 1, 0, "ink"),
+    right > end && arrowhead(end, y, -1, 0, "ink"),
+    label(end, right - end >= end - left, "ink", `${clip(kind, 28)} ×${number(messages.length)}`),
+  ];
+}
+
+function drawEvent(event, description, laneOf, y, width, label) {
+  const words = clip(description, 64);
   const good = event.type === "heal" || ["start", "resume"].includes(event.kind);
-  const colour = event.type === "role" || event.type === "note" ? "muted" : good ? "pass" : "bad";
+  const colour = ["role", "note", "move", "links"].includes(event.type) ? "muted" : good ? "pass" : "bad";
   if (!event.agent) {
     return [
       box(GUTTER, y - ROW + 8, width - GUTTER, ROW - 4, `tint ${colour}`),

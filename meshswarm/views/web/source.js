@@ -10,11 +10,18 @@ function unpack(packed) {
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")));
 }
 
-async function ask(path, options) {
-  const response = await fetch(path, options);
-  if (!response.ok) throw new Refusal(await response.text());
-  return response;
+/** Returns a function that asks the page's own server, with the token. It posts a `body`. */
+export function asker(token) {
+  const headers = { Authorization: `Bearer ${token}` };
+  return async (path, body) => {
+    const response = await fetch(path, { method: body === undefined ? "GET" : "POST", headers, body });
+    if (!response.ok) throw new Refusal(await response.text());
+    return response;
+  };
 }
+
+/** A TypeError is also how a browser says that nobody answered. */
+export const isUnreachable = (error) => error instanceof TypeError && /fetch|load failed/i.test(error.message);
 
 export function openSource(token) {
   const content = byId("embedded").textContent;
@@ -27,14 +34,12 @@ export function openSource(token) {
       passage: (number) => unpack(embedded.passages[number]).text(),
     };
   }
-  const headers = { Authorization: `Bearer ${token}`, "Content-Type": "application/json" };
+  const ask = asker(token);
   return {
     served: true,
     cast: async () => (await ask("cast")).json(),
     overview: async () => (await ask("overview")).json(),
     passage: async (number) => (await ask(`passages/${number}`)).text(),
-    inject:
-      token &&
-      (async (fault) => (await ask("faults", { method: "POST", headers, body: JSON.stringify(fault) })).text()),
+    inject: token && (async (fault) => (await ask("faults", JSON.stringify(fault))).text()),
   };
 }

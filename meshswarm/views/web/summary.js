@@ -1,9 +1,7 @@
 // The heading with its figures, and the notice of what was left out.
 
 import { byId, fill, html, watcher } from "./dom.js";
-import { counted, number, percent, sum } from "./format.js";
-
-const SIGNS = { pass: "✓", fail: "✕", unknown: "?", live: "●" };
+import { VERDICT_SIGNS, counted, number, percent, sum } from "./format.js";
 
 export class Summary {
   #changed = watcher();
@@ -12,6 +10,7 @@ export class Summary {
   constructor(run) {
     this.#run = run;
     fill(byId("title"), run.cast.scenario);
+    document.title = `${run.cast.scenario} · meshswarm`;
   }
 
   draw() {
@@ -21,10 +20,13 @@ export class Summary {
     if (!this.#changed(overview, value, player.t < player.end)) return;
     const verdict = ending?.verdict ?? (live ? "live" : "unknown");
     const badge = byId("verdict");
-    if (!badge.classList.contains(verdict)) fill(badge, `${SIGNS[verdict]} ${verdict}`).className = `badge ${verdict}`;
+    if (!badge.classList.contains(verdict))
+      fill(badge, `${VERDICT_SIGNS[verdict]} ${verdict}`).className = `badge ${verdict}`;
     const status = ending?.status ?? (live ? "running" : "no result");
     const agents = counted(cast.agents.length, "agent");
-    fill(byId("subtitle"), `${cast.protocol} · ${agents} on ${cast.runtime} · seed ${cast.seed} · ${status}`);
+    const unusual = [cast.medium !== "backbone" && cast.medium, !cast.recovery && "recovery off"].filter(Boolean);
+    const words = [cast.protocol, `${agents} on ${cast.runtime}`, ...unusual, `seed ${cast.seed}`, status];
+    fill(byId("subtitle"), words.join(" · "));
     const tiles = [
       [
         (cast.objective || "value") + (player.t < player.end ? ", at the cursor" : ""),

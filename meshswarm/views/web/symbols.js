@@ -5,7 +5,7 @@ import { clip, naturally } from "./format.js";
 
 const COLOURS = ["c0", "c1", "c2", "c3", "c4", "c6", "c5", "c7"];
 const LINE_COLOURS = ["slate", "c3", "c6", "c4", "c2", "c1", "c0", "c5"];
-const MOST_ENTRIES = 14;
+const MOST_ENTRIES = 20;
 const DASHES = ["none", "6 2", "2 2", "8 2 2 2"];
 
 function polygon(corners, turn, reach, inner = reach) {
@@ -68,6 +68,8 @@ export const box = (x, y, width, height, classes, ...children) =>
   svg("rect", { x, y, width: Math.max(0, width), height: Math.max(0, height), class: classes }, ...children);
 export const cross = (x, y, r = 4) =>
   stroke(`M${x - r},${y - r}l${2 * r},${2 * r}m0,${-2 * r}l${-2 * r},${2 * r}`, "bad cross", 2.2);
+/** A diamond, so that it is told from a role's ring without its colour. */
+export const troubleMark = (x, y, r) => stroke(`M${x},${y - r}l${r},${r}l${-r},${r}l${-r},${-r}Z`, "bad trouble", 1.8);
 export const pauseSign = (x, y) => stroke(`M${x - 2.5},${y - 4}v8m5,0v-8`, "bad", 2.4);
 
 /** An arrowhead with its tip at (x, y), pointing along (dx, dy). */

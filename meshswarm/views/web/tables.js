@@ -39,10 +39,16 @@ export class Tables {
       };
       return html("button", { class: "link", click }, seconds(t));
     };
+    const cost = ({ number: wanted }, key) => {
+      const time = ending?.costs.find(({ fault }) => fault === wanted)?.[key];
+      return typeof time === "number" ? seconds(time) : "–";
+    };
     const faultRows = faults.map((fault) => [
       faultName(fault),
       moment(fault.start, "fault", fault.number),
       fault.end === null ? "–" : moment(fault.end, "heal", fault.number),
+      cost(fault, "seconds_to_recover"),
+      cost(fault, "seconds_until_good"),
     ]);
     const kinds = Object.entries(ending?.messages.by_kind ?? {}).sort(([, a], [, b]) => b - a);
     const figures = (ending?.figures ?? []).map(([name, value]) => [
@@ -51,7 +57,7 @@ export class Tables {
     ]);
     fill(
       byId("tables"),
-      table("Faults", ["fault", "start", "healed"], faultRows),
+      table("Faults", ["fault", "start", "healed", "longest pause", "until good"], faultRows),
       table(
         "Messages by kind",
         ["kind", "sent"],

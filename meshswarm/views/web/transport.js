@@ -56,7 +56,8 @@ export class Transport {
     const { player } = this.#run;
     if (event.defaultPrevented || event.ctrlKey || event.metaKey || event.altKey) return;
     // A control keeps the keys that it has a use for.
-    if (event.target.matches(event.key === " " ? "button, select, summary" : "input, select")) return;
+    if (event.target.matches(event.key === " " ? "button, select, summary, input:not([type=range])" : "input, select"))
+      return;
     const action = {
       " ": () => player.toggle(),
       ArrowLeft: () => player.step(-1, event.shiftKey),

@@ -30,7 +30,7 @@ export function valueChart(run) {
 }
 
 /** A value holds until the next one. Where there is none, the line breaks. */
-function steps(values, end, x, y) {
+export function steps(values, end, x, y) {
   const pieces = values.map(([t, value], place) => {
     if (value === null) return "";
     const joined = place > 0 && values[place - 1][1] !== null;
