@@ -18,6 +18,7 @@ from meshswarm.views.text import plain
 
 COMMANDS = (
     "run",
+    "lab",
     "solve",
     "scenarios",
     "network",

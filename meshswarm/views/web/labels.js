@@ -1,13 +1,18 @@
 // Writes labels on the map wherever they cover neither a glyph nor each other.
 
 import { text, textWidth } from "./dom.js";
-import { box } from "./symbols.js";
+import { box, stroke } from "./symbols.js";
 
 const LINE = 13;
 const CELL = 48;
+const CALLOUT_REACHES = [12, 28, 50, 80, 120];
+const CALLOUT_TURNS = [0, 6, 1, 11, 5, 7, 2, 10, 4, 8, 3, 9];
+
+const apart = ([left, top, right, bottom], [l, t, r, b]) => l >= right || r <= left || t >= bottom || b <= top;
 
 export class Labels {
   #cells = new Map();
+  #callouts = [];
   #width;
   #height;
 
@@ -69,17 +74,55 @@ export class Labels {
     return lines.map(([words, classes], row) => text(at, top + 10.5 + LINE * row, `halo ${anchor} ${classes}`, words));
   }
 
+  /** Puts `lines` in a box on a leader. Where nothing is free it covers glyphs, but no other such box. */
+  callout({ x, y, r }, lines) {
+    const width = Math.max(...lines.map(([words, classes]) => textWidth(words, classes.includes("name")))) + 10;
+    const height = LINE * lines.length + 5;
+    const spots = CALLOUT_REACHES.flatMap((reach) =>
+      CALLOUT_TURNS.map((turn) => {
+        const [u, v] = [Math.cos((turn * Math.PI) / 6), Math.sin((turn * Math.PI) / 6)];
+        const tip = [x + (r + reach) * u, y + (r + reach) * v];
+        const [left, top] = [
+          tip[0] - (width * (1 - Math.sign(Math.round(9 * u)))) / 2,
+          tip[1] - (height * (1 - v)) / 2,
+        ];
+        return { area: [left, top, left + width, top + height], d: `M${x + (r + 3) * u},${y + (r + 3) * v}L${tip}` };
+      }),
+    );
+    const possible = spots.filter(
+      ({ area }) => this.#inside(area) && this.#callouts.every((other) => apart(area, other)),
+    );
+    const hidden = ({ area }) =>
+      this.#under(area)
+        .flatMap((cell) => cell.areas)
+        .filter((other) => !apart(area, other)).length;
+    const [spot] = possible
+      .map((one) => [hidden(one), one])
+      .sort(([a], [b]) => a - b)
+      .map(([, one]) => one);
+    if (!spot) return null;
+    const [left, top] = spot.area;
+    this.#callouts.push(spot.area);
+    this.reserve(left, top, width, height);
+    return [
+      stroke(spot.d, "ink", 1),
+      box(left, top, width, height, "callout"),
+      lines.map(([words, classes], row) => text(left + 5, top + 13 + LINE * row, classes, words)),
+    ];
+  }
+
   #covered(area) {
     const [left, top, right, bottom] = area;
     const points = this.#under(area).flatMap((cell) => cell.points);
     return points.filter(([x, y]) => x > left && x < right && y > top && y < bottom).length;
   }
 
+  #inside([left, top, right, bottom]) {
+    return left >= 0 && top >= 0 && right <= this.#width && bottom <= this.#height;
+  }
+
   #free(area) {
-    const [left, top, right, bottom] = area;
-    const clear = ([l, t, r, b]) => l >= right || r <= left || t >= bottom || b <= top;
-    const inside = left >= 0 && top >= 0 && right <= this.#width && bottom <= this.#height;
-    return inside && this.#under(area).every((cell) => cell.areas.every(clear));
+    return this.#inside(area) && this.#under(area).every((cell) => cell.areas.every((other) => apart(area, other)));
   }
 
   #under([left, top, right, bottom]) {

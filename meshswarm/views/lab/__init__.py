@@ -1,0 +1,1 @@
+"""The lab: a page from which scenarios are edited, run and compared."""
