@@ -1,4 +1,4 @@
-# A broker, agent hosts, and a coordinator with the viewer. docs/deployment.md has the details.
+# A broker, agent hosts, and a coordinator that serves the lab, or makes one run. docs/deployment.md has the details.
 #
 #   docker compose up --build
 #   SCENARIO=ntmgp docker compose up --build --scale agents=3
@@ -29,6 +29,13 @@ x-meshswarm: &meshswarm
       elif [ -w runs ] && [ "$$(stat -c %u runs)" = 0 ]; then
         chown "$$user:$$group" runs
       fi
+      # The coordinator's command is `lab-or-run SCENARIO OPTION...`, in which SCENARIO may be empty.
+      if [ "$$1" = lab-or-run ]; then
+        scenario=$$2
+        shift 2
+        if [ -z "$$scenario" ]; then set -- meshswarm lab "$$@"
+        else set -- meshswarm run "$$scenario" --watch --linger "$$@"; fi
+      fi
       HOME=/tmp exec setpriv --reuid "$$user" --regid "$$group" --clear-groups $$keep "$$@"
     - entrypoint
   working_dir: /project
@@ -53,6 +60,7 @@ services:
     <<: *meshswarm
     command: >-
       meshswarm host --broker mqtt://broker --wait 60 --ready-file /tmp/ready
+      ${PROGRAM:+--program "${PROGRAM:-}"} ${PROGRAM_FOR:+--program-for "${PROGRAM_FOR:-}"}
       ${PLUGIN:+--plugin "${PLUGIN:-}"}
     volumes:
       - .:/project:ro
@@ -65,8 +73,9 @@ services:
   coordinator:
     <<: *meshswarm
     command: >-
-      meshswarm run "${SCENARIO:-netma}" --launch external --broker mqtt://broker
-      --watch --bind 0.0.0.0 --port ${VIEWER_PORT:-8080} --no-browser --linger
+      lab-or-run "${SCENARIO:-${RUN_OPTIONS:+netma}}" --launch external --broker mqtt://broker
+      --bind 0.0.0.0 --port ${VIEWER_PORT:-8080} --no-browser
+      ${PROGRAM:+--program "${PROGRAM:-}"} ${PROGRAM_FOR:+--program-for "${PROGRAM_FOR:-}"}
       ${PLUGIN:+--plugin "${PLUGIN:-}"} ${RUN_OPTIONS:-}
     volumes:
       - .:/project:ro
@@ -78,4 +87,4 @@ services:
     healthcheck:
       <<: *health
       interval: 5s
-      test: [CMD, python, -Ic, "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:${VIEWER_PORT:-8080}/cast')"]
+      test: [CMD, python, -Ic, "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:${VIEWER_PORT:-8080}/')"]

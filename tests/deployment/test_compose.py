@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
@@ -12,6 +13,8 @@ import pytest
 from meshswarm import Result
 from tests.deployment.swarms import SUMS, SUMS_ALLOCATION, SUMS_PLUGIN, hosts_used
 from tests.support import ROOT, assert_passed, free_port, sim, wait_until
+from tests.views.conftest import shared_tab  # noqa: F401
+from tests.views.lab_tour import run_break_and_compare
 
 pytestmark = pytest.mark.docker
 
@@ -75,8 +78,17 @@ def clone(project):
     shutil.rmtree(project.folder / "runs")
 
 
-def test_compose_up_runs_the_default_scenario_serves_the_viewer_and_stops_cleanly(clone, engine):
-    clone.compose("up", "--build", "--wait")
+def test_compose_up_serves_the_lab_whose_runs_use_the_agent_containers(clone, engine, shared_tab):  # noqa: F811
+    clone.compose("up", "--build", "--wait", "--scale", "agents=2")
+    run_break_and_compare(shared_tab, re.search(r"lab: (\S+)", clone.compose("logs", "coordinator"))[1])
+    assert [len(hosts_used(folder)) for folder in (clone.folder / "runs").iterdir()] == [2, 2]
+    containers = engine.containers.list(filters={"label": f"com.docker.compose.project={clone.name}"})
+    clone.compose("stop")
+    assert [container.wait()["StatusCode"] for container in containers] == [0] * 4
+
+
+def test_compose_with_options_runs_the_default_scenario_serves_the_viewer_and_stops_cleanly(clone, engine):
+    clone.compose("up", "--build", "--wait", RUN_OPTIONS="--hosts 1")
     wait_until(lambda: "The viewer stays" in clone.compose("logs", "coordinator"), "the end of the run")
     (folder,) = (clone.folder / "runs").iterdir()
     assert assert_passed(Result.load(folder)).allocation == sim("netma").allocation
