@@ -147,6 +147,11 @@ def test_backoff_finishes_under_loss_with_no_recovery():
     assert result.value > result.metrics["start_value"] and not result.messages.repeated
 
 
+def test_with_backoff_play_goes_on_after_a_crash_that_overtakes_the_last_outcome():
+    crash = {"kind": "crash", "agents": ["event-agent"], "at_event": "decision"}
+    assert assert_passed(sim("netma", set={**BACKOFF, "protocol.steps": 1, "faults": [crash]})).steps > 1
+
+
 def test_with_backoff_both_sides_of_a_partition_keep_improving(tmp_path):
     side = ["n1", "n2", "n3"]
     result = sim("netma", set={**BACKOFF, "faults": [{"kind": "partition", "agents": side}]}, out=tmp_path)

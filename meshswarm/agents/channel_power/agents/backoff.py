@@ -102,4 +102,5 @@ class Contender(Trier):
         self._go_on()
 
     def _go_on(self) -> None:
-        self._progress = self.prolonged(self._progress, self._step, len(self.radio.heard) + 1)
+        # The outcome of the next step may already be on its way.
+        self._progress = self.prolonged(self._progress, self._step + 1, len(self.radio.heard) + 1)
