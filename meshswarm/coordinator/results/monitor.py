@@ -11,9 +11,10 @@ from meshswarm.coordinator.faults.costs import FaultCosts
 from meshswarm.coordinator.faults.targets import relocated
 from meshswarm.coordinator.results.journal import encode_records
 from meshswarm.coordinator.results.livelock import Livelock
+from meshswarm.coordinator.results.mistakes import describe, make_referee, read_outcome, read_value
 from meshswarm.coordinator.results.result import Check, Messages, Status
 from meshswarm.coordinator.scenario.plan import Plan
-from meshswarm.core.referee import Counted, Outcome
+from meshswarm.core.referee import Counted, Outcome, Referee
 
 SETTLING_TIMEOUTS = 3
 """How many time-outs a swarm gets to notice a fault."""
@@ -28,7 +29,12 @@ class Monitor:
     def __init__(
         self, plan: Plan, journal: BinaryIO | None, on_record: Callable[[Record], None] | None
     ) -> None:
-        self.referee = plan.protocol.referee()
+        self.referee_error = ""
+        try:
+            self.referee = make_referee(plan.protocol)
+        except Exception as error:
+            self.referee = Referee(plan.protocol)
+            self._referee_failed(error)
         self.messages = Messages(lost=0, transmissions=0)
         self.agents = frozenset(member.id for member in plan.members)
         self.awake = set(self.agents)
@@ -40,7 +46,6 @@ class Monitor:
         self.gaps: list[Record] = []
         self.waiting: list[dict[str, Any]] = []
         self.costs = FaultCosts(SETTLING_TIMEOUTS * plan.scenario.timing.timeout, plan.protocol.maximise)
-        self.referee_error = ""
         self._journal, self._on_record = journal, on_record
         self._livelock = Livelock(self.referee, len(self.agents), plan.protocol.maximise)
         self._lines: list[Record] = []
@@ -56,7 +61,7 @@ class Monitor:
                 try:
                     self.referee.observe(record)
                 except Exception as error:
-                    self._referee_failed(error)
+                    self._referee_failed(error, record)
             if record.type == "send":
                 copies = 1 if record.to is None or record.shared else len(record.to)
                 messages.sent += copies
@@ -78,7 +83,7 @@ class Monitor:
         outcome = Outcome()
         try:
             if not self.referee_error:
-                outcome = self.referee.conclude()
+                outcome = read_outcome(self.referee)
         except Exception as error:
             self._referee_failed(error)
         if status != "finished":
@@ -145,7 +150,11 @@ class Monitor:
             case "move":
                 self.referee.protocol = relocated(self.referee.protocol, record.data["positions"])
                 self.referee.disturb()
-                self.referee.on_move()
+                try:
+                    if not self.referee_error:
+                        self.referee.on_move()
+                except Exception as error:
+                    self._referee_failed(error)
             case _:
                 return
         self._sample(record.t)
@@ -173,7 +182,7 @@ class Monitor:
             return
         referee = self.referee
         try:
-            if (value := referee.value()) != self.value:
+            if (value := read_value(referee)) != self.value:
                 self.value = None if value is None else float(value)
                 self._lines.append(Record(t, "value", data={"value": self.value, "step": referee.step}))
             for name, failure in list(referee.failures.items())[self._failures_told :]:
@@ -201,6 +210,6 @@ class Monitor:
         self._count += len(self._lines)
         self._lines.clear()
 
-    def _referee_failed(self, error: Exception) -> None:
+    def _referee_failed(self, error: Exception, record: Record | None = None) -> None:
         log.error("the referee failed", exc_info=error)
-        self.referee_error = repr(error)
+        self.referee_error = describe(error, record)
