@@ -90,6 +90,8 @@ def count_display(what: str, total: int, done: int = 0) -> Iterator[Callable[[in
 def print_result(result: Result) -> None:
     headline = Text.assemble((result.verdict.upper(), _STYLES[result.verdict]), "  ", plain(result.scenario))
     ending = "" if result.status == "finished" else f", {result.status}"
+    if any(warning.startswith("unplanned") for warning in result.warnings):
+        ending += ", with an unplanned loss"
     headline.append(
         plain(
             f": {result.protocol} with {result.agents:,} agents on {result.runtime}, seed {result.seed}{ending}"

@@ -23,6 +23,8 @@ class Talker(ms.Agent[dict]):
             self.note(self.brief["bug"])
             if self.brief["bug"] != "spin":
                 await self.sleep(0.01)
+        while self.brief["bug"] == "idle":
+            await self.until(lambda: True)
         for _ in range(self.brief["count"]):
             if self.brief["to"]:
                 self.send(self.brief["to"], Word(), nearby=self.brief["nearby"])

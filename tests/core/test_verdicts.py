@@ -38,6 +38,7 @@ def test_every_bundled_check_is_counted(name):
         ("restart", "progress", "a restarted its speech"),
         ("circle", "progress", "a repeated circle"),
         ("spin", "agents", "never waits"),
+        ("idle", "agents", "always holds"),
     ],
 )
 def test_a_run_that_gets_nowhere_ends_and_says_why(bug, check, detail):

@@ -14,6 +14,8 @@ MAX_QUEUED = 10_000
 """The most messages that wait for one agent while it is paused, delayed or busy."""
 
 _LEAST_WAIT_WHILE_HELD = 0.05
+_MOST_IDLE_WAITS = 500_000
+"""Calls of `until` in a row that return at once. Such a loop would hold its host for ever."""
 
 T = TypeVar("T")
 
@@ -71,6 +73,7 @@ class Scheduler:
         self._tasks: dict[asyncio.Task[Any], None] = {}
         self._waits: dict[Wait, None] = {}
         self._conditions: list[Wait] = []
+        self._idle_waits = 0
 
     def now(self) -> float:
         return self._elapsed + (self.clock.steady() - self._epoch) * self._rate
@@ -116,7 +119,7 @@ class Scheduler:
     async def wait(self, wait: Wait) -> Any:
         # A task gives up control only here, so this is where other tasks learn what it changed.
         self.review()
-        self._waits[wait] = None
+        self._waits[wait], self._idle_waits = None, 0
         if wait.condition:
             self._conditions.append(wait)
         try:
@@ -134,6 +137,9 @@ class Scheduler:
         self, condition: Callable[[], object], timeout: float | None, what: str, whom: Iterable[str]
     ) -> bool:
         expired = False
+        self._idle_waits += 1
+        if self._idle_waits > _MOST_IDLE_WAITS:
+            raise RuntimeError(f"{self._agent} is in a loop that never waits: its condition always holds")
 
         def expire() -> None:
             nonlocal expired
