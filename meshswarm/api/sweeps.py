@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
+from meshswarm.api.runs import as_source
 from meshswarm.coordinator.results.folder import safe_name
 from meshswarm.coordinator.scenario.plan import Source
 from meshswarm.errors import InputError
@@ -78,6 +79,8 @@ def sweep(
 def design_of(source: Source, changes: Changes, plugins: Iterable[Plugin]) -> tuple[Design, Path | None]:
     """Also returns the folder, if that is what `source` names."""
     load_plugins(plugins)
+    if isinstance(source, Mapping) and isinstance(scenario := source.get("scenario"), Mapping | type):
+        source = {**source, "scenario": as_source(scenario, ())}
     if not isinstance(source, Mapping) and is_sweep_folder(folder := Path(source)):
         return stored_design(folder, changes), folder
     return read_design(source, changes), None

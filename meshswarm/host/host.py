@@ -15,10 +15,10 @@ from meshswarm.broker.link import Connector, Link
 from meshswarm.broker.pulse import Pulse
 from meshswarm.broker.topics import Topics, level
 from meshswarm.core.agent import Agent
-from meshswarm.core.messages import Message
 from meshswarm.core.runtime.port import Port
 from meshswarm.core.runtime.services import HostServices
 from meshswarm.errors import EnvironmentFailure, MeshswarmError
+from meshswarm.host.programs.agent import Cohort, ProgramAgent
 from meshswarm.host.programs.command import Program
 from meshswarm.registry import find_protocol
 
@@ -41,6 +41,7 @@ class Host:
 
     _services: HostServices
     _link: Link
+    _cohort: Cohort
 
     def __init__(
         self,
@@ -52,7 +53,6 @@ class Host:
         program: Program | None = None,
     ) -> None:
         self._program = program
-        self._messages: dict[str, type[Message]] = {}
         self._launched = launched
         self._connector = connector
         self._name = name
@@ -177,7 +177,8 @@ class Host:
 
     def _set_up(self, setup: control.Setup) -> None:
         protocol = find_protocol(setup.protocol)
-        self._messages = protocol.messages() if self._program else {}
+        if self._program:
+            self._cohort = Cohort(self._program, protocol.messages())
         self._channel.piece = setup.piece
         self._connector.connections.own_broker = setup.own_broker
         if setup.cuts:
@@ -221,24 +222,20 @@ class Host:
         await port.subscribe()
 
     def _begin(self, port: Port) -> None:
-        program = self._program if self._program and self._program.stands_in_for(port.id) else None
+        program = self._program is not None and self._program.stands_in_for(port.id)
         life = {"incarnation": port.assignment.incarnation, "host": self._name}
         port.event("life", "start", life | {"program": True} if program else life)
         try:
-            agent = self._agents[port.id] = self._create(port, program)
+            agent = (
+                ProgramAgent(port, self._cohort) if program else self._classes[port.assignment.program](port)
+            )
         except Exception as error:
             port.scheduler.fail(error)
             return
+        self._agents[port.id] = agent
         port.scheduler.spawn(agent._live())
         # Early messages wait until `run` has taken its first step.
         port.scheduler.loop.call_soon(port.begin)
-
-    def _create(self, port: Port, program: Program | None) -> Agent[Any]:
-        if program is None:
-            return self._classes[port.assignment.program](port)
-        from meshswarm.host.programs.agent import ProgramAgent
-
-        return ProgramAgent(port, program, self._messages)
 
     def _act(self, order: control.Act) -> None:
         if (port := self._ports.get(order.agent)) is None:

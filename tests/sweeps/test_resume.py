@@ -62,7 +62,7 @@ def test_torn_line_is_run_again_and_the_order_of_lines_does_not_matter(tmp_path)
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
-        ({"replicates": 4}, "replicates was 3, and is now 4"),
+        ({"replicates": 2}, "replicates was 3, and is now 2"),
         ({"seed": 2}, "seed was 1, and is now 2"),
         ({"mode": "run"}, "mode was solve, and is now run"),
         ({"grid": {"factor": {"key": "protocol.factor", "values": [2, 1]}}}, "was [1, 2], and is now [2, 1]"),
@@ -79,6 +79,45 @@ def test_changed_sweep_is_refused_with_the_reason(tmp_path, change, reason):
         here(probe(**change), tmp_path)
     assert reason in str(refusal.value)
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_sweep_grows_by_replicates_and_values_without_redoing_a_run(tmp_path):
+    keys = probe({"marks": str(tmp_path)})
+    here(keys, out := tmp_path / "out")
+    assert len(here(out, None, replicates=4).rows) == len(attempts(tmp_path)) == 8
+    grown = keys | {
+        "replicates": 4,
+        "grid": {"factor": {"key": "protocol.factor", "values": [0.5, 1, 1.5, 2]}},
+    }
+    assert len(here(grown, out).rows) == len(attempts(tmp_path)) == 16
+    here(grown, tmp_path / "whole")
+    assert tables(out) == tables(tmp_path / "whole")
+
+
+@pytest.mark.parametrize("step", ["_write_manifest", "_adopt_draft"])
+def test_sweep_killed_while_it_grows_loses_and_confuses_no_run(tmp_path, monkeypatch, step):
+    def die(folder, manifest):
+        if manifest.runs["replicates"] == 4:
+            raise SystemExit
+
+    here(keys := probe({"marks": str(tmp_path)}), out := tmp_path / "out")
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(store, step, die)
+        here(keys, out, replicates=4)
+    assert column(here(keys, out, replicates=4), "value") == [1, 2, 3, 4, 2, 4, 6, 8]
+    assert len(attempts(tmp_path)) == 8
+
+
+def test_column_reads_one_check(tmp_path):
+    keys = {
+        "scenario": {"network": {"generate": {"nodes": 2}}, "protocol": {"name": "routing"}},
+        "set": {"duration": 20, "medium.quality": 1},
+        "grid": {"faults": [[], [{"kind": "loss", "rate": 1}]]},
+        "replicates": 1,
+        "columns": {"ok": "checks.reachable", "pairs": "checks.reachable.applied"},
+    }
+    result = here(keys, tmp_path)
+    assert (column(result, "ok"), column(result, "pairs")) == ([True, False], [2, 2])
 
 
 def test_new_columns_and_plots_need_no_new_runs(tmp_path):

@@ -11,6 +11,7 @@ from meshswarm.broker.records import Record
 from meshswarm.core import referee as base
 from meshswarm.core.protocol import Protocol
 from meshswarm.core.referee import Outcome, Referee
+from meshswarm.core.scene import Bar, Glyph, Line, Scene
 
 _KERNEL = (base.__file__, str(Path(__file__).parent))
 
@@ -46,6 +47,16 @@ def read_outcome(referee: Referee[Any]) -> Outcome:
     except (TypeError, ValueError, msgspec.DecodeError) as error:
         raise Mistake(f"the Outcome of {hook} cannot be stored: {error}") from None
     return outcome
+
+
+def read_scene(referee: Referee[Any]) -> Scene:
+    hook = f"{type(referee).__name__}.scene"
+    if not isinstance(scene := referee.scene(), Scene):
+        raise Mistake(f"{hook} must return a Scene, and gave {scene!r:.80}")
+    for parts, kind in ((scene.glyphs.values(), Glyph), (scene.lines, Line), (scene.bars, Bar)):
+        if not isinstance(first := next(iter(parts), None), kind | None):
+            raise Mistake(f"the Scene of {hook} has {first!r:.80} in place of a {kind.__name__}")
+    return scene
 
 
 def describe(error: Exception, record: Record | None = None) -> str:

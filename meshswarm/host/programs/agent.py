@@ -6,6 +6,7 @@ import math
 import os
 from collections import deque
 from collections.abc import Coroutine, Mapping
+from dataclasses import dataclass
 from itertools import count
 from typing import Any, assert_never
 
@@ -39,11 +40,21 @@ def _patience() -> float:
         raise Misbehaviour("cannot start: MESHSWARM_PROGRAM_TIMEOUT is not a number of seconds") from None
 
 
+@dataclass
+class Cohort:
+    """What the programs of one host have in common."""
+
+    program: Program
+    messages: Mapping[str, type[Message]]
+    doomed: bool = False
+    """On virtual time: one has failed. The rest are asked nothing more, or each might hang in its turn."""
+
+
 class ProgramAgent(Agent[Any]):
     """Gives the program one event at a time, and carries out its answer before the next."""
 
-    def __init__(self, port: Port, program: Program, messages: Mapping[str, type[Message]]) -> None:
-        self._program, self._messages = program, messages
+    def __init__(self, port: Port, cohort: Cohort) -> None:
+        self._cohort = cohort
         super().__init__(port)
 
     def setup(self) -> None:
@@ -55,6 +66,7 @@ class ProgramAgent(Agent[Any]):
         self._requests: dict[int, asyncio.Future[Message]] = {}
         self._request_numbers = count(1)
         self._second, self._actions = 0, 0
+        self._sensed: dict[str, object] = {}
         self._radio: Radio[Any] = Radio(self, dict[Any, Any], self._sense)
         self._exchange.listen_to_all(self._hear)
         self._tell(
@@ -71,18 +83,20 @@ class ProgramAgent(Agent[Any]):
 
     async def run(self) -> None:
         try:
-            self._child = child = Child(self._program.words)
+            self._child = child = Child(self._cohort.program.words)
         except (OSError, ValueError) as error:
             self._fail(Misbehaviour(f"cannot start: {error}"))
             return
         # On virtual time, when a process is seen to have exited would differ from run to run.
         glance = None if self.port.services.clock.virtual else 1.0
         try:
-            while True:
+            await self.sleep(0)  # lets all of a host's programs start up side by side
+            while not self._cohort.doomed:
                 if self._events:
                     await self._pass_on(child, self._events.popleft())
                 elif not await self.until(lambda: self._events, timeout=glance, what="its program to rest"):
                     child.check()
+            await self.until(lambda: False)
         except Misbehaviour as misbehaviour:
             self._fail(misbehaviour)
         finally:
@@ -117,12 +131,18 @@ class ProgramAgent(Agent[Any]):
         return self.port.scheduler.wait(Wait(reply, f"its program's reply to a {message.kind}"))
 
     def _sense(self, radio: str) -> None:
-        self._tell("air", **{"from": radio}, emission=self._radio.heard.get(radio))
+        emission = self._radio.heard.get(radio)
+        if self._sensed.get(radio) != emission:
+            self._sensed[radio] = emission
+            self._tell("air", **{"from": radio}, emission=emission)
 
     async def _pass_on(self, child: Child, event: dict[str, Any]) -> None:
         self._last_event = msgspec.json.encode(event | {"now": round(self.now, 9)}) + b"\n"
         crowd = 0 if self._lines else _STARTING_PER_AGENT * len(self.port.services.known)
-        line = await self.compute(child.answer, self._last_event, _patience() + crowd)
+        if self.port.services.clock.virtual:
+            line = child.answer(self._last_event, _patience() + crowd)
+        else:
+            line = await self.compute(child.answer, self._last_event, _patience() + crowd)
         self._log(child)
         if isinstance(line, Misbehaviour):
             raise line
@@ -131,10 +151,7 @@ class ProgramAgent(Agent[Any]):
             answer = actions.ACTIONS.decode(line)
             self._count(len(answer))
             for action in answer:
-                if isinstance(action, actions.Step):
-                    await self.step(action.number)
-                else:
-                    self._do(action)
+                await self._do(action)
         except (ValueError, OverflowError, RecursionError, msgspec.DecodeError) as error:
             shown = quoted(line) or "an empty line"
             raise Misbehaviour(f"printed a wrong line {self._lines}: {shown}: {error}") from None
@@ -151,7 +168,7 @@ class ProgramAgent(Agent[Any]):
 
     # Actions.
 
-    def _do(self, action: actions.Action) -> None:
+    async def _do(self, action: actions.Action) -> None:
         match action:
             case actions.Send():
                 peers, message = self._peers(action.to), self._message(action)
@@ -182,7 +199,7 @@ class ProgramAgent(Agent[Any]):
                     self._resting = resting
                     self.port.event("life", "rest" if resting else "wake")
             case actions.Step():
-                raise TypeError("a step must be awaited")
+                await self.step(action.number)
             case _:
                 assert_never(action)
 
@@ -193,7 +210,7 @@ class ProgramAgent(Agent[Any]):
         return peers
 
     def _message(self, action: actions.Saying | actions.Reply) -> Any:
-        return outgoing(action.kind, action.body, self._messages)
+        return outgoing(action.kind, action.body, self._cohort.messages)
 
     def _marks(self, action: actions.Saying) -> list[Mark]:
         return self._radio.marks(action.sensed) if action.sensed else []
@@ -234,6 +251,7 @@ class ProgramAgent(Agent[Any]):
 
     def _fail(self, misbehaviour: Misbehaviour) -> None:
         event = f"; the event was {quoted(self._last_event)}" if self._last_event else ""
-        error = f"`{self._program}` {misbehaviour}{event}"
+        error = f"`{self._cohort.program}` {misbehaviour}{event}"
         self.port.event("life", "error", {"error": error, "traceback": error, "program": True})
         self.port.scheduler.kill()
+        self._cohort.doomed = self.port.services.clock.virtual

@@ -1,6 +1,7 @@
 """The process of one life of a program: a line goes in, and exactly one must come out in time."""
 
 import contextlib
+import functools
 import math
 import os
 import select
@@ -15,6 +16,7 @@ LONGEST_LINE = 4_000_000
 _MOST_LOGGED = 1_000_000
 _LAST_WORDS = 4000
 _CHUNK = 65_536
+_DESCRIPTORS = 10_240
 _GLANCE = 0.1
 _SECRETS = ("MESHSWARM_USERNAME", "MESHSWARM_PASSWORD", "MESHSWARM_KEY_FILE")
 
@@ -28,10 +30,23 @@ def quoted(line: bytes | bytearray) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text) + "..." * (len(line) > 200)
 
 
+@functools.cache
+def _make_room_for_pipes() -> None:
+    import resource  # Windows has none, and every host imports this module
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with contextlib.suppress(ValueError, OSError):
+        if 0 <= soft < _DESCRIPTORS:
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (_DESCRIPTORS if hard < 0 else min(_DESCRIPTORS, hard), hard)
+            )
+
+
 class Child:
     """`answer` may be called from another thread than the rest."""
 
     def __init__(self, words: Sequence[str]) -> None:
+        _make_room_for_pipes()
         # The guard leads the program's process group, and kills it when its input closes, as even our SIGKILL makes it.
         self._guard = subprocess.Popen(
             ["/bin/sh", "-c", "read line; kill -s KILL 0"],
