@@ -79,6 +79,7 @@ def clone(project):
 
 
 def test_compose_up_serves_the_lab_whose_runs_use_the_agent_containers(clone, engine, shared_tab):  # noqa: F811
+    clone.give_to(os.geteuid())  # as root, the lab's runs must inherit the capability to read the checkout
     clone.compose("up", "--build", "--wait", "--scale", "agents=2")
     run_break_and_compare(shared_tab, re.search(r"lab: (\S+)", clone.compose("logs", "coordinator"))[1])
     assert [len(hosts_used(folder)) for folder in (clone.folder / "runs").iterdir()] == [2, 2]

@@ -21,7 +21,7 @@ def run_break_and_compare(tab, url):
     set_field(tab, "protocol.steps", "70")
     set_field(tab, "timing.timeout", "1s")
     set_field(tab, "faults.0.for", "1.5s")
-    tab("#pace").select_option("50ms")
+    tab("#pace").select_option("10ms")
     expect(tab("#command")).to_contain_text(
         "meshswarm run crashed-holder --set protocol.steps=70 --set faults.0.for=1.5s --set timing.timeout=1s"
     )

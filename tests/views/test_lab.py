@@ -39,7 +39,9 @@ def folder(tmp_path_factory):
         (inside / name).mkdir()
     for name in ("aps.csv", "site/aps.csv", "site/more.csv"):
         (inside / name).write_text(TABLE)
-    (inside / "site" / "plan.yaml").write_text(f"network: {{file: aps.csv}}\nrecovery: false\n{NETMA}")
+    (inside / "site" / "plan.yaml").write_text(
+        f"network: {{file: aps.csv}}\nrecovery: false\nSeed: 3\n{NETMA}"
+    )
     (inside / "site" / "leaky.yaml").write_text(f"network: {{file: ../../secret.csv}}\n{NETMA}")
     for link, target in [
         ("link.csv", "secret.csv"),
@@ -163,8 +165,8 @@ def test_uploads_have_a_limit_in_all(tmp_path, monkeypatch):
         ("crashed-holder", LINE + "protocol: {name: ntmg}"),
         ("crashed-holder", NETMA + "network: {file: site/aps.csv, count: 2}\nTiming: {timeout: 3s}"),
         ("crashed-holder", LINE + NETMA + "faults: [{kind: crash, agents: [n1], at_step: 2, for: 1s}]"),
-        ("site/plan.yaml", NETMA + "network: {file: more.csv}"),
-        ("site/plan.yaml", NETMA + 'network: {file: ../aps.csv}\nname: "it\'s: [odd] é"'),
+        ("site/plan.yaml", NETMA + "network: {file: more.csv}\nseed: 3"),
+        ("site/plan.yaml", NETMA + 'network: {file: ../aps.csv}\nname: "it\'s: [odd] é"\nSeed: 3'),
         ("runs/past", NETMA + "network: {nodes: [{id: 007, x: 0, y: 0}, {id: 'no', x: 1e1, y: 0}]}"),
     ],
 )
@@ -174,6 +176,12 @@ def test_the_command_shown_makes_the_plan_that_was_checked(folder, monkeypatch, 
     scenario, *words = shlex.split(shlex.join(draft.arguments()))
     monkeypatch.chdir(folder)
     assert plan_from(scenario, None, None, words[1::2], None).resolved() == checked.resolved()
+
+
+def test_the_form_gets_an_id_with_its_zeros(url):
+    text = NETMA + "network: {nodes: [{id: 007, x: 1e1, y: 0}]}"
+    review = json.loads(ask(url, "/drafts", {"base": "ntmg", "text": text}).text)
+    assert review["data"]["network"]["nodes"] == [{"id": "007", "x": 10, "y": 0}]
 
 
 def test_an_edit_keeps_comments_and_spelling_and_leaves_no_empty_section():

@@ -9,6 +9,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from meshswarm import InputError, Result
+from meshswarm.network.export import csv_bytes
 from meshswarm.views import digest
 from meshswarm.views.report import write_report
 from meshswarm.views.serving import serving
@@ -87,7 +88,7 @@ def test_table_sorts_finds_downloads_and_keeps_names_as_text(tab, site):
     expect(first).to_contain_text("ap19")
     for name in (HOSTILE[0], "=1+1"):
         tab("#allocation-filter").fill(name)
-        expect(tab("#allocation td:nth-child(2)")).to_have_text(name)
+        expect(tab("#allocation td:nth-child(2)")).to_have_text([name])
     with tab.page.expect_download() as download:
         tab("#allocation-download").click()
     assert download.value.path().read_bytes() == (site[0] / "allocation.csv").read_bytes()
@@ -193,3 +194,19 @@ def test_report_of_a_first_format_folder_opens_and_folds_by_name(tab, tmp_path):
     expect(tab("#sequence-note")).to_contain_text("ack")
     assert "routine" not in json.loads((folder / "journal.jsonl").read_text().partition("\n")[0])["data"]
     tab.assert_clean_and_offline()
+
+
+def test_a_row_finds_its_node_among_thousands(tab, tmp_path):
+    agents = [f"n{number}" for number in range(2566)]
+    folder = write_journal(tmp_path, [{"t": 1, "type": "scene", "data": {"caption": "many"}}], agents)
+    (folder / "allocation.csv").write_bytes(
+        csv_bytes([["id", "rate_mbps"], *([agent, 0.5 if agent == "n77" else 5] for agent in agents)])
+    )
+    write_report(folder, Result.load(ROOT / "tests" / "formats" / "run-1"))
+    tab.open(folder)
+    expect(tab("#map")).to_contain_text("worst served: 0.5 Mbit/sn77")
+    tab("#allocation td").first.click()
+    expect(tab("#map .chosen-agent")).to_have_count(1)
+    box = tab("#map").bounding_box()
+    assert math.dist(centre(tab, "n77"), (box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)) < 10
+    assert tab("#map [data-agent]").count() < 200

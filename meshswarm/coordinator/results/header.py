@@ -41,6 +41,7 @@ def journal_header(plan: Plan, runtime: str, referee: Referee[Any]) -> dict[str,
         "special": [
             *_departures("protocol", protocol.settings),
             *_departures("timing", plan.scenario.timing),
+            *([f"duration={plan.scenario.duration:g}"] if plan.scenario.duration else ()),
         ],
         "checks": {
             name: str(meaning) for name, meaning in {**referee.checks, **referee.final_checks}.items()

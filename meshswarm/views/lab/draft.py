@@ -53,7 +53,7 @@ class Draft(Document):
     def arguments(self) -> list[str]:
         """For a shell in the lab's folder. Call `plan` first."""
         try:
-            original = Document.read(self._file).data
+            original = {key.lower(): value for key, value in Document.read(self._file).data.items()}
         except InputError as error:
             error.hint = "A run starts from that file, so put it right there."
             raise
@@ -74,8 +74,8 @@ class Draft(Document):
     def _base_argument(self) -> str:
         """A file in the folder must not be taken for a bundled scenario or an option, nor the reverse."""
         if self._base in bundled_scenarios():
-            shadowed = (self._workspace.root / self._base).is_file()
-            return str(self._file) if shadowed else self._base
+            namesake = self._workspace.root / self._base
+            return str(self._file) if namesake.exists() and not namesake.is_dir() else self._base
         name = self._workspace.name_of(self._file.resolve() if ".." in self._file.parts else self._file)
         return f"./{name}" if name.startswith("-") else name
 
@@ -107,6 +107,8 @@ class Draft(Document):
         for key, value in map(parse_setting, settings):
             from_shell = key in _FROM_THE_SHELLS_FOLDER and isinstance(value, str)
             document.set(key, str(self._workspace.root / str(value)) if from_shell else value, NAME)
+        with document.locating():
+            check_shape(document)
         for place, name in named_files(document.data):
             self._workspace.confined(name, document.folder, place)
 

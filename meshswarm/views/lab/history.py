@@ -132,7 +132,9 @@ def _figures(a: Result, b: Result) -> list[Figure]:
     figures = [
         *scores,
         Figure(
-            "gap to the best known", [None if each.gap is None else 100 * each.gap for each in (a, b)], "%"
+            "gap to the best known",
+            [None if each.gap is None else round(100 * each.gap, 1) for each in (a, b)],
+            "%",
         ),
         Figure("steps", [a.steps, b.steps]),
         Figure("time until the last progress", [a.seconds.running, b.seconds.running], "s"),

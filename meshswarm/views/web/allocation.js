@@ -100,7 +100,8 @@ export class AllocationTable {
   #heading(column, order) {
     const sign = column === order.column ? order.sign : 0;
     const click = () => {
-      this.#order = { column, sign: -sign || 1 };
+      const last = this.#order ?? order;
+      this.#order = { column, sign: last.column === column ? -last.sign : 1 };
       this.#run.redraw();
     };
     const sorted = { 1: "ascending", [-1]: "descending" }[sign];

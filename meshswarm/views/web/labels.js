@@ -1,7 +1,7 @@
 // Writes labels on the map wherever they cover neither a glyph nor each other.
 
 import { text, textWidth } from "./dom.js";
-import { box, stroke } from "./symbols.js";
+import { box, dot, stroke } from "./symbols.js";
 
 const LINE = 13;
 const CELL = 48;
@@ -106,6 +106,7 @@ export class Labels {
     this.reserve(left, top, width, height);
     return [
       stroke(spot.d, "ink", 1),
+      dot(x, y, r + 3, "stroke ink"),
       box(left, top, width, height, "callout"),
       lines.map(([words, classes], row) => text(left + 5, top + 13 + LINE * row, classes, words)),
     ];

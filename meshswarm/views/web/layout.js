@@ -26,12 +26,14 @@ export function layOut(cast, { scene, moved }, involved, width, height, view) {
   const [south, north] = extent(framed.map(([, [, y]]) => y));
   const room = [Math.max(40, width - side - 2 * MARGIN.x), Math.max(40, height - MARGIN.top - MARGIN.bottom)];
   const fit = Math.min(room[0] / (east - west), room[1] / (north - south));
-  const scale = (Number.isFinite(fit) ? fit : 1) * view.zoom;
+  const unzoomed = Number.isFinite(fit) ? fit : 1;
+  const scale = unzoomed * view.zoom;
   const largest = Math.max(3, Math.min(10.5, 0.14 * view.zoom * Math.sqrt((room[0] * room[1]) / framed.length)));
   // The area of a glyph grows with its size.
   const radius = (id) => largest * Math.sqrt(0.16 + 0.84 * Math.max(0, Math.min(1, glyphs.get(id)?.size ?? 0.3)));
 
-  const [left, top] = [(width - side) / 2 + view.x, MARGIN.top + room[1] / 2 + view.y];
+  const middle = [(width - side) / 2, MARGIN.top + room[1] / 2];
+  const [left, top] = [middle[0] + view.x * unzoomed, middle[1] + view.y * unzoomed];
   const toPixels = (x, y) => [left + (x - (west + east) / 2) * scale, top - (y - (south + north) / 2) * scale];
   const toPlane = (x, y) => [(x - left) / scale + (west + east) / 2, (top - y) / scale + (south + north) / 2];
 
@@ -62,5 +64,5 @@ export function layOut(cast, { scene, moved }, involved, width, height, view) {
       aside: true,
     });
   });
-  return { places, glyphs, scale, toPixels, toPlane, edge: side && width - side };
+  return { places, glyphs, scale, unzoomed, middle, toPixels, toPlane, edge: side && width - side };
 }

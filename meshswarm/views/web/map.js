@@ -15,6 +15,7 @@ const STILL_MESSAGES = 5;
 const MOST_CALLOUTS = 6;
 const WORST_NAMED = 3;
 const NODES_IN_CLOSE_UP = 25;
+const CLOSEST_ZOOM = 500;
 const NONE = new Map();
 
 const roleMark = (x, y, r, rank) =>
@@ -70,13 +71,16 @@ export class NetworkMap {
 
   /** Brings an agent to the middle of a map that is too crowded to find it on. */
   reveal(id) {
-    const { places } = this.#layout;
+    const { places, middle } = this.#layout;
     if (!places.has(id) || places.size <= 2 * NODES_IN_CLOSE_UP) return;
     const [x, y] = places.get(id).home ?? [places.get(id).x, places.get(id).y];
     const { width, height } = this.#element.getBoundingClientRect();
     const distances = [...places.values()].map((other) => Math.hypot(other.x - x, other.y - y)).sort((a, b) => a - b);
-    const factor = Math.max(1, Math.min(64, Math.min(width, height) / 2 / distances[NODES_IN_CLOSE_UP]));
-    this.#viewport.move(factor, factor * (width / 2 - x), factor * (height / 2 - y));
+    const factor = Math.max(
+      1,
+      Math.min(CLOSEST_ZOOM / this.#viewport.view.zoom, Math.min(width, height) / 2 / distances[NODES_IN_CLOSE_UP]),
+    );
+    this.#viewport.move(factor, factor * (middle[0] - x), factor * (middle[1] - y));
   }
 
   draw() {
@@ -105,7 +109,7 @@ export class NetworkMap {
     const { view } = this.#viewport;
     if (this.#sceneChanged(scene, down, moved, view, width, height, layers.off, player.agents, worst.length)) {
       this.#noteInvolved(scene);
-      this.#layout = layOut(cast, state, this.#involved, width, height, view);
+      this.#layout = this.#viewport.layout = layOut(cast, state, this.#involved, width, height, view);
       fill(this.#sceneLayer, drawScene(run, state, this.#layout, this.#callouts(worst), width, height));
     }
     const { places, scale, toPixels } = this.#layout;
@@ -130,7 +134,7 @@ export class NetworkMap {
     };
     const ranked = (layers.shows(LAYERS.worst) ? worst : [])
       .map((id, rank) => [id, heading(id, rank)])
-      .filter(([id]) => allocation.tiedWith(id)[0] === id);
+      .filter(([id]) => (player.agents.length ? player.agents.includes(id) : allocation.tiedWith(id)[0] === id));
     const chosen =
       player.agents.length > MOST_CALLOUTS ? [] : player.agents.filter((id) => !ranked.some(([one]) => one === id));
     return [...chosen.map((id) => [id]), ...ranked];

@@ -50,7 +50,7 @@ export function drawScene(run, { scene, down }, layout, callouts, width, height)
     svg(
       "g",
       { "pointer-events": "none" },
-      troubled.map(([, { x, y, r }]) => troubleMark(x, y, 1.45 * r + 4)),
+      troubled.map(([, { x, y, r }]) => troubleMark(x, y, 1.45 * r + Math.min(4, r))),
       drawLineLabels(lines, labels),
       names,
       boxes,
@@ -131,7 +131,7 @@ function drawLineLabels(lines, labels) {
 function drawGlyph(id, name, { x, y, r }, { group, label, trouble } = {}, isAgent, gone, palette) {
   const body = gone
     ? [dot(0, 0, Math.max(r, 6), "hollow plain"), gone !== "absent" && cross(0, 0, 0.55 * Math.max(r, 6))]
-    : svg("path", { d: palette.shape(group)(r), class: `glyph ${palette.colour(group)}` });
+    : svg("path", { d: palette.shape(group)(r), class: `${r < 4 ? "fill" : "glyph"} ${palette.colour(group)}` });
   return svg(
     "g",
     { transform: `translate(${x},${y})`, "data-agent": isAgent && id, "data-down": gone },

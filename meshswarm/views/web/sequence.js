@@ -126,10 +126,14 @@ export class Sequence {
 
   #busiest(rows, count) {
     const latestFirst = rows.toReversed();
+    const ends = Map.groupBy(
+      latestFirst.flatMap(({ agent, to }) => [agent, to?.[0]]),
+      (id) => id,
+    );
     const involved = [
       this.#run.player.filter.agent,
       ...this.#run.player.agents.slice(0, count / 2),
-      ...latestFirst.flatMap(({ agent, to }) => [agent, to?.[0]]),
+      ...[...ends.keys()].sort((a, b) => ends.get(b).length - ends.get(a).length),
       ...latestFirst.flatMap(({ to }) => to?.slice(0, count) ?? []),
       ...this.#agents.slice(0, count),
     ];

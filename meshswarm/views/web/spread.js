@@ -2,6 +2,8 @@
 
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 const TRIES = 24;
+/** Among more, only those at one spot are spread, or the map would lose its shape. */
+const MOST_KEPT_APART = 500;
 
 /** Alters `places`. One that is moved keeps its true position as `home`. */
 export function spreadOut(places, largest) {
@@ -16,12 +18,12 @@ export function spreadOut(places, largest) {
     );
   for (const place of places) {
     const { x, y, r } = place;
-    const spot = `${x.toFixed(1)} ${y.toFixed(1)}`;
+    const spot = `${x} ${y}`;
     const first = turns.get(spot) ?? 0;
     for (let turn = first; turn < first + TRIES; turn++) {
       const reach = turn && 1.3 * r * Math.sqrt(turn + 2);
       const [u, v] = [x + reach * Math.cos(turn * GOLDEN_ANGLE), y + reach * Math.sin(turn * GOLDEN_ANGLE)];
-      if (!clear(u, v, r)) continue;
+      if (places.length <= MOST_KEPT_APART && !clear(u, v, r)) continue;
       if (turn) Object.assign(place, { x: u, y: v, home: [x, y] });
       turns.set(spot, turn + 1);
       if (!cells.has(cellOf(u, v))) cells.set(cellOf(u, v), []);

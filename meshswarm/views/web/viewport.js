@@ -7,7 +7,10 @@ const SHIFTS = { ArrowLeft: [40, 0], ArrowRight: [-40, 0], ArrowUp: [0, 40], Arr
 const WHOLE = { zoom: 1, x: 0, y: 0 };
 
 export class Viewport {
+  /** The shift is not in pixels, so that a map which changes its size keeps its middle. */
   view = WHOLE;
+  /** The latest layout. */
+  layout = { unzoomed: 1, middle: [0, 0] };
   #redraw;
 
   /** `pick(agent, adding)` hears of a press on an agent, and of a click on nothing. */
@@ -44,13 +47,9 @@ export class Viewport {
     element.onwheel = (event) => {
       if (!event.ctrlKey && document.activeElement !== element) return;
       event.preventDefault();
-      const { x, y, width, height } = element.getBoundingClientRect();
+      const [{ x, y }, { middle }] = [element.getBoundingClientRect(), this.layout];
       const factor = event.deltaY < 0 ? 1.3 : 1 / 1.3;
-      this.move(
-        factor,
-        (1 - factor) * (event.clientX - x - width / 2),
-        (1 - factor) * (event.clientY - y - height / 2),
-      );
+      this.move(factor, (1 - factor) * (event.clientX - x - middle[0]), (1 - factor) * (event.clientY - y - middle[1]));
     };
     element.onkeydown = (event) => {
       if (!SHIFTS[event.key]) return;
@@ -62,8 +61,9 @@ export class Viewport {
   /** Zooms about the middle, and then shifts by pixels. */
   move(factor, dx = 0, dy = 0) {
     const zoom = Math.max(1 / MOST_ZOOM, Math.min(MOST_ZOOM, this.view.zoom * factor));
+    const { unzoomed } = this.layout;
     const grown = zoom / this.view.zoom;
-    this.view = { zoom, x: this.view.x * grown + dx, y: this.view.y * grown + dy };
+    this.view = { zoom, x: this.view.x * grown + dx / unzoomed, y: this.view.y * grown + dy / unzoomed };
     this.#redraw();
   }
 }
