@@ -5,6 +5,7 @@ import importlib.util
 import os
 import pkgutil
 import sys
+import threading
 import traceback
 from collections.abc import Iterable
 from contextlib import suppress
@@ -45,6 +46,8 @@ class _Loaded:
 
 _plugins: dict[Path | str, _Loaded] = {}
 """Files by their path, and classes by their protocol's name."""
+_loading = threading.RLock()
+"""A run in another thread must not look a protocol up while it is being replaced."""
 
 
 @cache
@@ -67,7 +70,8 @@ def _installed() -> dict[str, str]:
 
 
 def _from_plugins() -> dict[str, type[Protocol[Any]]]:
-    return {name: protocol for found in _plugins.values() for name, protocol in found.protocols.items()}
+    with _loading:
+        return {name: protocol for found in _plugins.values() for name, protocol in found.protocols.items()}
 
 
 def built_in_names() -> list[str]:
@@ -79,12 +83,14 @@ def protocol_names() -> list[str]:
 
 
 def plugin_files() -> list[Path]:
-    return [source for source in _plugins if isinstance(source, Path)]
+    with _loading:
+        return [source for source in _plugins if isinstance(source, Path)]
 
 
 def is_only_here(name: str) -> bool:
     """Whether the protocol was given as a class, such as one of a notebook's, which no other process can load."""
-    return name in _plugins and _plugins[name].protocols[name] is find_protocol(name)
+    with _loading:
+        return name in _plugins and _plugins[name].protocols[name] is find_protocol(name)
 
 
 def find_protocol(name: str) -> type[Protocol[Any]]:
@@ -104,7 +110,8 @@ def load_plugins(plugins: Iterable[Plugin]) -> None:
             load_plugin(file)
     for plugin in plugins:
         if isinstance(plugin, type):
-            _add_class(plugin)
+            with _loading:
+                _add_class(plugin)
         else:
             load_plugin(Path(plugin))
 
@@ -112,11 +119,12 @@ def load_plugins(plugins: Iterable[Plugin]) -> None:
 def load_plugin(path: Path) -> None:
     """Run a Python file, unless it has run as it now stands, and make its protocols known by their names."""
     file = path.resolve()
-    known = _plugins.pop(file, None)
-    if known and known.outdated:
-        known.forget_helpers()
-        known = None
-    _plugins[file] = known or _run_file(file, str(path))  # last, since the latest holder of a name wins
+    with _loading:
+        known = _plugins.pop(file, None)
+        if known and known.outdated:
+            known.forget_helpers()
+            known = None
+        _plugins[file] = known or _run_file(file, str(path))  # the last holder of a name wins
 
 
 def _run_file(file: Path, shown: str) -> _Loaded:

@@ -48,7 +48,7 @@ async def _listen(address: BrokerAddress, tap: Wiretap, on_listening: Callable[[
         try:
             async with _client(address, client_id) as client:
                 codes = await client.subscribe([(topic, 0) for topic in TOPICS])
-                if any(getattr(code, "value", code) >= _REFUSED for code in codes):
+                if any(code == _REFUSED if isinstance(code, int) else code.is_failure for code in codes):
                     wanted = " and ".join(TOPICS)
                     raise EnvironmentFailure(
                         f"the broker at {address} refused a subscription. Allow {wanted}."

@@ -4,14 +4,16 @@ import asyncio
 import subprocess
 import sys
 from collections import Counter
+from contextlib import aclosing
 
 import pytest
+from paho.mqtt.publish import single
 
 import meshswarm
 from meshswarm.broker.channel import Segment
 from meshswarm.broker.envelope import Framer, pack
 from meshswarm.views.wiretap import Wiretap
-from tests.support import free_port
+from tests.support import free_port, is_listening, mosquitto, wait_until
 
 
 def test_it_yields_every_message_of_a_run(broker_url):
@@ -28,6 +30,29 @@ def test_it_yields_every_message_of_a_run(broker_url):
     heard, result = asyncio.run(watch())
     kinds = Counter(each.kind for each in heard if each.type == "send")
     assert kinds.keys() == result.messages.by_kind.keys() and len({each.run for each in heard}) == 1
+
+
+def test_it_listens_over_a_websocket(tmp_path):
+    async def listen(url):
+        def publish():
+            act = pack({"type": "act", "action": "crash", "agent": "a"})
+            single(
+                "meshswarm/r/order/h",
+                Framer("r").seal(Segment(0, "h", 0, 1, act)),
+                hostname="127.0.0.1",
+                port=port,
+            )
+
+        async with aclosing(meshswarm.observe(url, on_listening=publish)) as heard:
+            return await anext(heard)
+
+    websocket = free_port()
+    with mosquitto(
+        tmp_path,
+        f"allow_anonymous true\nlistener {websocket} 127.0.0.1\nprotocol websockets\nsocket_domain ipv4\n",
+    ) as port:
+        wait_until(lambda: is_listening(websocket), "the WebSocket")
+        assert asyncio.run(listen(f"ws://127.0.0.1:{websocket}")).kind == "crash"
 
 
 def test_a_missing_broker_is_explained():

@@ -77,9 +77,8 @@ class _Ask:
     def __init__(self, peers: Sequence[str], answer: Any, enough: int, done: "asyncio.Future[None]") -> None:
         self.silent = dict.fromkeys(peers, 0)
         self.answers: dict[str, Any] = {}
-        self.kind, self.decoder = (
-            (None, _ANY_BODY) if answer is Untyped else (kind_of(answer), decoder_of(answer))
-        )
+        self.kind = None if answer is Untyped else kind_of(answer)
+        self.decoder = _ANY_BODY if answer is Untyped else decoder_of(answer)
         self.enough = enough
         self.done = done
         self.timer: Timer | None = None
