@@ -72,6 +72,15 @@ def test_the_plan_is_repaired_after_a_crash_a_restart_and_a_move():
     assert sorted(channel for channel, _ in plan.values()) == [1, 6, 11]
 
 
+def test_a_lone_access_point_may_replay_the_round_in_which_it_last_changed():
+    nodes = [
+        {"id": "a", "x": 0, "y": 0, "channel": 1},
+        {"id": "b", "x": 9, "y": 0, "channel": 1, "foreign": True},
+    ]
+    restart = {"kind": "crash", "agents": ["a"], "at_step": 1, "after": "2ms", "for": "100ms"}
+    assert plan_of(scenario(nodes, faults=[restart], rounds=0))["a"][0] != 1
+
+
 def test_power_falls_to_free_a_neighbour_but_never_below_the_fade_margin():
     def powers(**settings):
         return [power for _, power in plan_of(scenario(line(2, 70), channels=[6], **settings)).values()]
