@@ -11,7 +11,13 @@ from meshswarm.coordinator.faults.costs import FaultCosts
 from meshswarm.coordinator.faults.targets import relocated
 from meshswarm.coordinator.results.journal import encode_records
 from meshswarm.coordinator.results.livelock import Livelock
-from meshswarm.coordinator.results.mistakes import describe, make_referee, read_outcome, read_value
+from meshswarm.coordinator.results.mistakes import (
+    describe,
+    make_referee,
+    read_outcome,
+    read_scene,
+    read_value,
+)
 from meshswarm.coordinator.results.result import Check, Messages, Status
 from meshswarm.coordinator.scenario.plan import Plan
 from meshswarm.core.referee import Counted, Outcome, Referee
@@ -197,7 +203,7 @@ class Monitor:
             self._referee_failed(error)
 
     def _draw(self, t: float, count: int) -> None:
-        scene = msgspec.to_builtins(self.referee.scene(), enc_hook=lambda value: value.tolist())
+        scene = msgspec.to_builtins(read_scene(self.referee), enc_hook=lambda value: value.tolist())
         encoded = msgspec.json.encode(scene)
         if encoded != self._scene[1]:
             self._lines.append(Record(t, "scene", data=scene))
