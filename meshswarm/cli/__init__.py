@@ -13,6 +13,7 @@ import typer
 
 from meshswarm.errors import MeshswarmError, machine_failure
 from meshswarm.files import Unbreakable
+from meshswarm.host.spare import start_spare
 from meshswarm.tuning import tune_process
 from meshswarm.views.text import plain
 
@@ -56,6 +57,12 @@ def build_app(arguments: list[str]) -> typer.Typer:
     return app
 
 
+def _will_launch_hosts(arguments: list[str]) -> bool:
+    """A guess, made before the options are parsed. A wrong one costs only time."""
+    words = {word for argument in arguments for word in argument.split("=")}
+    return arguments[:1] == ["run"] and not words & {"sim", "docker", "external", "--help"}
+
+
 def main() -> None:
     # `docker stop` and a terminal that closes are as tidy as Ctrl-C. Under `nohup`, SIGHUP stays ignored.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -64,6 +71,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     tune_process()
+    if _will_launch_hosts(sys.argv[1:]):
+        start_spare()
     try:
         build_app(sys.argv[1:])(prog_name="meshswarm")
     except MeshswarmError as error:

@@ -22,6 +22,8 @@ class Progress:
     messages: int = 0
     failures: tuple[str, ...] = ()
     """Each check that has failed so far, with its detail."""
+    completion: float | None = None
+    """How far the whole swarm has come, from 0 to 1, where that is known."""
 
 
 @dataclass(frozen=True)

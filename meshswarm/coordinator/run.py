@@ -166,5 +166,12 @@ class _Run:
                 self._folder.flush()
             failures = tuple(f"{name}: {found.detail}" for name, found in monitor.referee.failures.items())
             self._options.on_progress(
-                Progress("running", monitor.referee.step, monitor.value, monitor.messages.sent, failures)
+                Progress(
+                    "running",
+                    monitor.referee.step,
+                    monitor.value,
+                    monitor.messages.sent,
+                    failures,
+                    monitor.completion(),
+                )
             )

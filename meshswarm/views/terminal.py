@@ -36,18 +36,30 @@ def progress_display(name: str, agents: int, unit: str) -> Iterator[Callable[[Pr
     """A spinner on a terminal; elsewhere, a line now and then."""
     screen, last_line, failures_told = console(stderr=True), time.monotonic(), False
 
+    running_since = last_line
+
+    def how_far(progress: Progress) -> str:
+        nonlocal running_since
+        if progress.phase != "running":
+            running_since = time.monotonic()
+        if not (share := progress.completion):
+            return f"step {progress.step:,}"
+        left = (time.monotonic() - running_since) * (1 - share) / share
+        return f"{share:.0%} done" + (f", about {left:,.0f} s left" if 0.02 < share < 1 else "")
+
     def describe(progress: Progress) -> Text:
         value = "" if progress.value is None else f", {number(progress.value, unit)}"
         failed = f", FAILED {progress.failures[0]}" if progress.failures else ""
         doing = {
             "solving": "working out the best known answer",
             "starting": f"starting {agents:,} agents",
-            "running": f"step {progress.step:,}{value}, {progress.messages:,} messages{failed}",
+            "running": f"{how_far(progress)}{value}, {progress.messages:,} messages{failed}",
         }[progress.phase]
         return Text(plain(f"{name}: {doing}"))
 
     def log_line(progress: Progress) -> None:
         nonlocal last_line, failures_told
+        how_far(progress)
         if time.monotonic() - last_line > _LOG_INTERVAL or bool(progress.failures) > failures_told:
             last_line, failures_told = time.monotonic(), bool(progress.failures)
             screen.print(describe(progress))

@@ -1,16 +1,18 @@
 """What keeps a run from passing, or from going on for ever, whatever its protocol."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
 
 import meshswarm
-from meshswarm.coordinator.options import Options
+from meshswarm.coordinator.options import Options, Progress
 from meshswarm.coordinator.run import execute
 from meshswarm.coordinator.scenario.plan import load_plan
 from meshswarm.core.referee import Counted
 from meshswarm.registry import built_in_names
+from meshswarm.views.terminal import progress_display
 from tests.core.pings import chatter
 from tests.support import assert_passed, cli, failed_checks, sim
 
@@ -84,3 +86,9 @@ def test_a_varied_hunt_writes_each_findings_report_beside_its_scenario(tmp_path)
     (finding,) = found.findings
     assert Path(finding.report) == Path(finding.file).with_suffix(".html") and Path(finding.report).exists()
     assert not sim(finding.file).passed
+
+
+def test_the_progress_line_says_how_far_the_swarm_has_come_and_the_time_left(capsys):
+    with progress_display("walk", 4, "") as show:
+        show(Progress("running", 21, failures=("loop-free: a and b",), completion=0.25))
+    assert re.search(r"25% done, about \d+ s left.*FAILED loop-free", capsys.readouterr().err)

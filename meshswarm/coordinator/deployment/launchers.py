@@ -1,10 +1,8 @@
 """Where a run's broker and hosts come from."""
 
 import asyncio
-import os
 import signal
 import subprocess
-import sys
 from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import ClassVar
@@ -16,6 +14,7 @@ from meshswarm.broker.mqtt import MqttConnector
 from meshswarm.broker.sim import SimBroker
 from meshswarm.host.host import Host
 from meshswarm.host.programs.command import chosen_program
+from meshswarm.host.spare import start_host
 from meshswarm.registry import plugin_files
 from meshswarm.tuning import core_count
 
@@ -149,18 +148,9 @@ class ProcessLauncher(BrokerLauncher):
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
 
     async def launch(self, host: str) -> None:
-        # -P keeps the working folder off the path, where a user's `random.py` would shadow the real one.
-        module = [sys.executable, "-P", "-m", "meshswarm.host.process"]
         options = ["--tethered", *program_flags(), *map(str, plugin_files())]
-        with (self._logs / f"{host}.log").open("ab") as log:
-            self._processes[host] = subprocess.Popen(
-                [*module, str(self._address), self._run, host, *options],
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                env={**os.environ, **self._address.environment},
-                start_new_session=True,  # Ctrl-C is for the coordinator, which then collects the journal
-            )
+        arguments = [str(self._address), self._run, host, *options]
+        self._processes[host] = start_host(arguments, self._address.environment, self._logs / f"{host}.log")
 
     def exited(self, host: str) -> str | None:
         status = self._processes[host].poll()

@@ -129,6 +129,16 @@ class Monitor:
                 )
         return outcome, checks
 
+    def completion(self) -> float | None:
+        referee = self.referee
+        if duration := referee.protocol.world.duration:
+            return min(1.0, float(referee.now / duration))
+        try:
+            return None if self.referee_error else referee.completion()
+        except Exception as error:
+            self._referee_failed(error)
+            return None
+
     @property
     def undeclared(self) -> list[Record]:
         return [gap for gap in self.gaps if gap.kind != "declared"]
