@@ -32,6 +32,8 @@ from meshswarm.errors import EnvironmentFailure, InputError, machine_failure
 from meshswarm.files import write_whole
 
 MAX_HOSTS = 500
+_REPORT_SECONDS_PER_AGENT = 1e-4
+"""Working out how far a swarm has come takes a look at every agent, so a large one reports less often."""
 
 
 def execute(plan: Plan, options: Options, folder: Path | None = None) -> Result:
@@ -160,7 +162,7 @@ class _Run:
 
     def _report_progress(self) -> None:
         if time.monotonic() >= self._next_report:
-            self._next_report = time.monotonic() + 0.04
+            self._next_report = time.monotonic() + 0.04 + _REPORT_SECONDS_PER_AGENT * len(self._plan.members)
             monitor = self._monitor
             if self._folder:
                 self._folder.flush()

@@ -168,3 +168,20 @@ def test_with_backoff_both_sides_of_a_partition_keep_improving(tmp_path):
 def test_a_short_hunt_finds_nothing(name):
     report = hunt(name, vary=True, keep=False, plans=25, workers=1)
     assert (report.plans, report.findings) == (25, [])
+
+
+def test_a_change_in_an_earlier_life_leaves_no_round_owed():
+    nodes = [{"id": "n1", "x": 4.83, "y": 4.25}, {"id": "n2", "x": 4.04, "y": 0.95}]
+    protocol = {
+        "name": "netma-plus",
+        "channels": 1,
+        "powers_mw": [20, 100],
+        "client_distance": 1.88,
+        "rounds": 1,
+    }
+    faults = [
+        {"kind": "leave", "agents": ["n1"], "at": 0.1},
+        {"kind": "leave", "agents": ["n2"], "at": 13.3, "for": 0.2},
+    ]
+    protocol |= {"temperature": 30, "final_temperature": 10}
+    assert_passed(sim({"seed": 10174, "network": {"nodes": nodes}, "protocol": protocol, "faults": faults}))

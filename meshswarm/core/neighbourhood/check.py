@@ -94,6 +94,7 @@ class NeighbourhoodReferee(Referee[P]):
         super().on_life(agent, event)
         if event == "start" or agent in self.down:
             self._turns.pop(agent, None)
+            self._changed_in.pop(agent, None)
             for cell in self.neighbours[agent]:
                 self._loans[cell].pop(agent, None)
 
