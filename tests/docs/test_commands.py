@@ -16,6 +16,12 @@ from tests.docs.pages import PAGES, blocks, name_of, prose
 from tests.support import ROOT, cli
 
 COMMANDS = typer.main.get_command(build_app([])).commands
+# Starting workers costs more than these few runs, and changes no result.
+_FEW_WORKERS = {"hunt": ["--workers", 1], "sweep": ["--workers", 0]}
+
+
+def run(words, folder):
+    return cli(*words, *_FEW_WORKERS.get(words[0], []), cwd=folder)
 
 
 def commands_in(page):
@@ -49,7 +55,7 @@ def test_the_make_targets_that_the_manual_names_exist():
 
 def test_the_readmes_commands_that_end_by_themselves(tmp_path):
     printed = {
-        words[0]: cli(*words, cwd=tmp_path)
+        words[0]: run(words, tmp_path)
         for words in commands_in(ROOT / "README.md")
         if words[0] != "lab" and "--watch" not in words
     }
@@ -66,7 +72,7 @@ def test_a_guides_commands_print_what_it_shows(guide, tmp_path):
             (tmp_path / named[1]).write_text(text)
         steps = text.split("$ meshswarm ")[1:] if language == "console" else []
         for command, *shown in map(str.splitlines, steps):
-            done = cli(*shlex.split(command), cwd=tmp_path)
+            done = run(shlex.split(command), tmp_path)
             failing = shown[0].startswith("FAIL") or shown[0].endswith("1 failed")
             assert done.returncode == failing, done.stdout + done.stderr
             printed = [line.split() for line in done.stdout.splitlines()]
