@@ -185,3 +185,34 @@ def test_a_change_in_an_earlier_life_leaves_no_round_owed():
     ]
     protocol |= {"temperature": 30, "final_temperature": 10}
     assert_passed(sim({"seed": 10174, "network": {"nodes": nodes}, "protocol": protocol, "faults": faults}))
+
+
+def test_a_restarted_member_that_takes_the_token_at_once_promises_its_epoch():
+    places = [(130.0, 188.8), (160.2, 226.7), (59.3, 37.9), (14.4, 149.6)]
+    scenario = {
+        "seed": 10777,
+        "network": {"nodes": [{"id": f"n{n}", "x": x, "y": y} for n, (x, y) in enumerate(places, 1)]},
+        "radio": {"preset": "outdoor-2.4ghz"},
+        "protocol": {"name": "ntmg", "channels": 2, "powers_mw": [20, 100], "client_distance": 25.55},
+        "timing": {"timeout": 0.8},
+        "faults": [
+            {"kind": "heal", "at": 0.007, "at_event": "token-holder"},
+            {"kind": "leave", "at": 0.0005, "at_event": "round", "agents": ["n2"]},
+            {"kind": "pause", "at": 0.0053, "at_event": "round", "for": 0.5848, "agents": ["event-agent"]},
+            {
+                "kind": "crash",
+                "at": 0.0328,
+                "at_event": "token-holder",
+                "for": 0.0217,
+                "agents": ["event-agent"],
+            },
+        ],
+    }
+    assert_passed(sim(scenario))
+
+
+def test_islands_that_recall_their_best_at_one_moment_are_judged_apart():
+    island = list(enumerate([(0, 0), (7, 1), (2, 6), (9, 8)]))
+    nodes = [{"id": f"{far}-{n}", "x": 1e5 * far + x, "y": y} for far in range(30) for n, (x, y) in island]
+    protocol = {"name": "netma-plus", "rounds": 6, "temperature": 10, "final_temperature": 10}
+    assert assert_passed(sim({"network": {"nodes": nodes}, "protocol": protocol})).metrics["recalls"] > 20

@@ -65,6 +65,11 @@ class Quorum:
         self._silent_ticks, self._last_heard = 0, self._agent.now
         return True
 
+    def hold(self, token: Token) -> None:
+        """Taking a token is a promise to its epoch, even if no heartbeat is due yet."""
+        self.known = token
+        self._promise(token.epoch)
+
     def beat(self, token: Token) -> None:
         if self._agent.now - self._last_heard >= 2 * self._agent.timing.timeout / TICKS_PER_TIMEOUT:
             self.announce(token)

@@ -123,7 +123,7 @@ class Turns(Generic[S]):
     ) -> None:
         agent = self.agent
         self._held = token
-        self.quorum.known = token
+        self.quorum.hold(token)
         agent.take_role(TOKEN_HOLDER, epoch=token.epoch, serial=token.serial)
         if agent.recovery:
             self.quorum.beat(token)

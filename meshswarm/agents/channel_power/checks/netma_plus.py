@@ -47,7 +47,8 @@ class PlusReferee(CellReferee, NeighbourhoodReferee[Any]):
         self._heeded = self.protocol.gains_by_cell(self._near.cells)
         self._left: dict[str, Choice] = {}
         """The strategy that each access point has left in its present turn."""
-        self._recall: tuple[str, float] | None = None
+        self._recalls: dict[str, float] = {}
+        """For each access point that is recalling a profile, its island's total before that."""
         self._best_believed = 0.0
 
     @property
@@ -55,7 +56,11 @@ class PlusReferee(CellReferee, NeighbourhoodReferee[Any]):
         return self.protocol.settings.rounds or 0
 
     def settle(self, agent: str, choice: Choice | None) -> None:
-        if agent in self.settled and choice and not self._recall:
+        if (
+            agent in self.settled
+            and choice
+            and not any(agent in self._island(other) for other in self._recalls)
+        ):
             self._left[agent] = self.settled[agent]
         super().settle(agent, choice)
 
@@ -71,8 +76,8 @@ class PlusReferee(CellReferee, NeighbourhoodReferee[Any]):
 
     def on_life(self, agent: str, event: str) -> None:
         super().on_life(agent, event)
-        if self._recall and self._recall[0] in self.down:
-            self._recall = None
+        if agent in self.down:
+            self._recalls.pop(agent, None)
 
     def on_send(self, record: Record) -> None:
         super().on_send(record)
@@ -87,15 +92,21 @@ class PlusReferee(CellReferee, NeighbourhoodReferee[Any]):
 
     def note_recall(self, agent: str) -> None:
         self.recalls += 1
-        self._recall = self._recall or (agent, self._near.total)
+        self._recalls[agent] = self._island_total(agent)
+
+    def _island(self, agent: str) -> set[str]:
+        return {agent, *self.neighbours[agent]}
+
+    def _island_total(self, agent: str) -> float:
+        return float(sum(self._near.rates[self.index[member]] for member in self._island(agent)))
 
     def on_turn(self, agent: str, number: int, next_round: int, informed: bool) -> None:
         earlier = self._left.pop(agent, self.settled[agent])
-        if self._recall and self._recall[0] == agent:
-            self._left.clear()
-            if not self.disturbances and (number <= self.rounds or self._near.total <= self._recall[1]):
+        if (before := self._recalls.pop(agent, None)) is not None:
+            for member in self._island(agent):
+                self._left.pop(member, None)
+            if not self.disturbances and (number <= self.rounds or self._island_total(agent) <= before):
                 self.fail("scores", f"{agent} recalled a profile that is no better", [agent])
-            self._recall = None
         elif informed and not (self.recalls and self.disturbances):
             self._check_choice(agent, earlier, number, next_round)
         self._best_believed = max(self._best_believed, self._near.total)
