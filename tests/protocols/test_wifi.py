@@ -143,7 +143,9 @@ def test_scans_give_a_table_gains_and_a_picture(tmp_path):
         result.value / result.metrics["start_value"] - 1
     )
     assert result.metrics["gain_over_present"] > 0.1
-    assert {"over the present plan", "over least-congested"} <= {label for label, _ in result.summary}
+    assert {"over the present plan", "over least-congested", "caution"} <= {
+        label for label, _ in result.summary
+    }
     rows = {row["id"]: row for row in csv.DictReader((tmp_path / "allocation.csv").read_text().splitlines())}
     assert (rows["studio"]["old_channel"], float(rows["studio"]["old_power_mw"])) == (
         "6",

@@ -53,6 +53,10 @@ def outcome_of(problem: WifiProblem, airspace: Airspace) -> Outcome:
         label = "over the present plan" if key == "present" else "over least-congested"
         text = f"{gain:+.0%} in geometric mean and {in_total:+.0%} in total; that plan has {_starved(theirs)}"
         outcome.summary.append((label, text))
+    if any(site.cells[name].guessed for name in plan):
+        outcome.summary.append(
+            ("caution", "without the clients' positions, expect much smaller gains than these")
+        )
     if present:
         channels = sum(plan[name][0] != channel for name, (channel, _) in present.items())
         powers = sum(site.cells[name].changes(plan[name]) for name in present) - channels
