@@ -57,11 +57,6 @@ class WifiReferee(NeighbourhoodReferee[WifiProblem]):
     def deciders(self) -> Sequence[str]:
         return list(self.protocol.site.cells)
 
-    def on_life(self, agent: str, event: str) -> None:
-        super().on_life(agent, event)
-        if event == "start":
-            self._changed_in.pop(agent, None)  # a new life may play the same round again
-
     def on_move(self) -> None:
         super().on_move()
         self.airspace = Airspace(self.protocol.site, self.airspace.plan)
