@@ -23,12 +23,12 @@ class InputError(MeshswarmError, ValueError):
     exit_code = 2
 
     def __init__(
-        self, cause: str, *, hint: str = "", key: Key = (), file: str = "", line: int | None = None
+        self, cause: str, *, hint: str = "", key: Key | str = (), file: str = "", line: int | None = None
     ) -> None:
         super().__init__(cause)
         self.cause = cause
         self.hint = hint
-        self.key = key
+        self.key: Key = tuple(key.split(".")) if isinstance(key, str) else key
         self.file = file
         self.line = line
 

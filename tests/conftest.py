@@ -12,6 +12,8 @@ settings.load_profile("seeded")
 def pytest_configure():
     # A script's `make test &` ignores SIGINT, and every child would inherit that and miss the tests' Ctrl-C.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    if hasattr(signal, "SIGHUP"):  # `nohup make test` would do the same to a hang-up
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 
 @pytest.fixture

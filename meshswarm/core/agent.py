@@ -38,7 +38,7 @@ class Agent(Generic[B]):
         """0 for an agent that was there from the start, and more after each restart or late join."""
         self.timing = port.services.setup.timing
         self.recovery = port.services.setup.recovery
-        """False when the protocol runs as published: nothing is repeated, and no request times out."""
+        """False when recovery is off: nothing is repeated, and no request times out."""
         self.port = port
         self._exchange = Exchange(port)
         self._resting = False

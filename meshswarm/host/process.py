@@ -4,7 +4,7 @@ Usage: python -m meshswarm.host.process BROKER_URL RUN NAME [--tethered] [--pati
            [--program=COMMAND] [--program-for=PATTERN...] [PLUGIN_FILE...]
 
 A tethered host ends with its parent. A tethered or patient one waits for its broker: it may replace a dead host
-while a fault has the broker down. With no arguments it is a spare, and reads them from standard input.
+while a fault has the broker down. With `--spare NAME` it reads its arguments from standard input.
 """
 
 import asyncio
@@ -21,7 +21,7 @@ from meshswarm.broker.mqtt import MqttConnector, run_on_real_time
 from meshswarm.errors import MeshswarmError
 from meshswarm.host.host import Host
 from meshswarm.host.programs.command import Program
-from meshswarm.host.spare import await_arguments
+from meshswarm.host.spare import SPARE, await_arguments
 from meshswarm.registry import load_plugin
 from meshswarm.tuning import tune_process
 
@@ -70,4 +70,4 @@ def main(url: str, run: str, name: str, *options: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*(sys.argv[1:] or await_arguments())))
+    sys.exit(main(*(await_arguments() if sys.argv[1:2] == [SPARE] else sys.argv[1:])))

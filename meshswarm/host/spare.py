@@ -15,20 +15,22 @@ from typing import IO
 # -P keeps the working folder off the path, where a user's `random.py` would shadow the real one.
 _COMMAND = (sys.executable, "-P", "-m", "meshswarm.host.process")
 
-_spares: list["subprocess.Popen[bytes]"] = []
+SPARE = "--spare"
+
+_spares: dict[str, "subprocess.Popen[bytes]"] = {}
 
 
-def start_spare() -> None:
-    """If no run takes it, it ends with this process."""
+def start_spare(name: str = "host-1") -> None:
+    """`ps` shows its name. If no run takes it, it ends with this process."""
     with contextlib.suppress(OSError):  # the launch will meet the same trouble, and report it
-        _spares.append(_spawn((), {}, subprocess.DEVNULL))
+        _spares[name] = _spawn((SPARE, name), {}, subprocess.DEVNULL)
 
 
 def start_host(
-    arguments: Sequence[str], environment: Mapping[str, str], log: Path
+    name: str, arguments: Sequence[str], environment: Mapping[str, str], log: Path
 ) -> "subprocess.Popen[bytes]":
     with log.open("ab") as output:
-        if _spares and (spare := _spares.pop()).stdin:
+        if (spare := _spares.pop(name, None)) and spare.stdin:
             with contextlib.suppress(OSError):
                 spare.stdin.write(json.dumps([arguments, environment, str(log.absolute())]).encode() + b"\n")
                 spare.stdin.flush()

@@ -3,6 +3,7 @@
 import json
 
 from meshswarm.coordinator.scenario.plan import load_plan
+from meshswarm.errors import InputError
 from tests.support import assert_passed, sim
 
 
@@ -25,3 +26,7 @@ def test_offline_nodes_that_would_make_a_network_unusable_are_left_out_with_a_wa
     result = assert_passed(sim("backhaul", network=file, set={"protocol.slots": 16}))
     assert result.derived["base"] == "gw" and "`network.offline`" in result.warnings[0]
     assert result.setting["nodes"].startswith("3 of the file's 4 nodes")
+
+
+def test_an_errors_key_may_be_dotted_text():
+    assert str(InputError("too few", key="protocol.rounds")) == "protocol.rounds: too few"

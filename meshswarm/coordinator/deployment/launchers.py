@@ -150,7 +150,9 @@ class ProcessLauncher(BrokerLauncher):
     async def launch(self, host: str) -> None:
         options = ["--tethered", *program_flags(), *map(str, plugin_files())]
         arguments = [str(self._address), self._run, host, *options]
-        self._processes[host] = start_host(arguments, self._address.environment, self._logs / f"{host}.log")
+        self._processes[host] = start_host(
+            host, arguments, self._address.environment, self._logs / f"{host}.log"
+        )
 
     def exited(self, host: str) -> str | None:
         status = self._processes[host].poll()

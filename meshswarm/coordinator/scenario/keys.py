@@ -71,7 +71,7 @@ class Scenario(Schema):
     duration: Duration | None = Field(None, gt=0)
     """The run ends then, and the final checks are made. Without it, a run ends when all agents rest."""
     recovery: bool = True
-    """False runs the protocol as published, with no retries or time-outs."""
+    """False turns off all that meshswarm adds against faults: repeats, time-outs and elections."""
     timing: TimingSpec = Field(default_factory=TimingSpec)
     faults: list[Fault] = Field(default_factory=list, max_length=10_000)
 

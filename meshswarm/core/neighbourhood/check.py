@@ -1,5 +1,6 @@
 """Checks the order of negotiation among neighbours, for the referee of any protocol that uses it."""
 
+from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -37,9 +38,9 @@ class NeighbourhoodReferee(Referee[P]):
     # What a protocol writes.
 
     @property
+    @abstractmethod
     def rounds(self) -> int:
         """The rounds before the closing ones."""
-        raise NotImplementedError
 
     def deciders(self) -> Sequence[str]:
         """The agents that take turns."""

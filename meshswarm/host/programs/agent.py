@@ -60,7 +60,7 @@ class ProgramAgent(Agent[Any]):
     def setup(self) -> None:
         self._child: Child | None = None
         self._events: deque[dict[str, Any]] = deque()
-        self._last_event = self._last_line = b""
+        self._last_event = b""
         self._lines = 0
         self._timers: dict[str | int, dict[Timer, None]] = {}
         self._requests: dict[int, asyncio.Future[Message]] = {}

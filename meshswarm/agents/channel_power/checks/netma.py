@@ -1,6 +1,7 @@
 """Checks each NETMA negotiation against the air and the seed, however the turns are taken."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -39,9 +40,9 @@ class TrialReferee(CellReferee):
         **counted({"steps": "negotiation goes on until the stopping rule holds, and no longer"}),
     }
 
+    @abstractmethod
     def check_hearing(self, agent: str, trial: Trial, missed: Sequence[str]) -> None:
         """Fail unless these cells may rightly have gone uncounted."""
-        raise NotImplementedError
 
     def setup(self) -> None:
         super().setup()
