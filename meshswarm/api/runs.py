@@ -217,6 +217,6 @@ def solve_plan(plan: Plan) -> Answer:
         allocation=solution.allocation,
         metrics=solution.metrics,
         derived=plan.derived,
-        warnings=[*plan.warnings, *solution.warnings],
+        warnings=[*solution.warnings, *plan.warnings],
         extra=solution.extra,
     )

@@ -12,6 +12,7 @@ from meshswarm.core.referee import Referee
 from meshswarm.core.world import World
 from meshswarm.network.medium import MediumKind
 from meshswarm.network.propagation import Preset
+from meshswarm.network.topology import Network
 from meshswarm.schema import Schema
 
 S = TypeVar("S", bound=Schema)
@@ -73,6 +74,8 @@ class Protocol(ABC, Generic[S]):
     maximise: ClassVar[bool] = True
     needs_positions: ClassVar[bool] = True
     """False if links alone will do, so that nodes without coordinates take part."""
+    uses_levels: ClassVar[bool] = False
+    """True if measured signal levels will do in place of positions."""
     uses_radio: ClassVar[bool] = True
     """False if the scenario's `radio` plays no part, so that the summary leaves it out."""
     default_radio: ClassVar[Preset | None] = None
@@ -120,6 +123,11 @@ class Protocol(ABC, Generic[S]):
     def files(self, allocation: Allocation) -> dict[str, str]:
         """More files for the run folder, as their text by name."""
         return {}
+
+    @classmethod
+    def lacks_positions(cls, network: Network) -> bool:
+        measured = cls.uses_levels and network.levels is not None
+        return cls.needs_positions and not network.located and not measured
 
     @classmethod
     def variation(cls, draw: Random) -> dict[str, Any]:

@@ -30,3 +30,11 @@ def test_offline_nodes_that_would_make_a_network_unusable_are_left_out_with_a_wa
 
 def test_an_errors_key_may_be_dotted_text():
     assert str(InputError("too few", key="protocol.rounds")) == "protocol.rounds: too few"
+
+
+def test_wifi_leaves_out_nodes_without_a_position_and_a_starved_cell_is_the_first_warning(tmp_path):
+    nodes = [{"id": name, "location": {"lat": 50, "lng": 10}} for name in "abcd"] + [{"id": "nowhere"}]
+    links = [{"source": "a", "target": other} for other in ("b", "nowhere")]
+    (file := tmp_path / "mesh.json").write_text(json.dumps({"nodes": nodes, "links": links}))
+    assert load_plan("wifi", network=file).protocol.network.ids == tuple("abcd")
+    assert "get no service" in sim("ntmg", network=file).warnings[0]

@@ -205,7 +205,10 @@ def test_the_uci_script_sets_one_access_point_and_takes_names_as_text(tmp_path):
         (scenario(line(2, 9), fixed=["z"]), "no node 'z'"),
         (scenario(line(2, 9, foreign=True)), "every access point is foreign"),
         (scenario(line(2, 9, power_mw=1e6)), "which no access point does"),
-        (scenario([]) | {"network": {"nodes": [{"id": "a"}, {"id": "b"}], "links": [["a", "b"]]}}, "neither"),
+        (
+            scenario([]) | {"network": {"nodes": [{"id": "a"}, {"id": "b"}], "links": [["a", "b"]]}},
+            "no coordinates",
+        ),
     ],
 )
 def test_what_cannot_be_planned_is_refused(source, cause):

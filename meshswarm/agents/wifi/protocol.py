@@ -57,7 +57,7 @@ class Wifi(WifiProblem):
     agents = (AccessPoint,)
     objective = "geometric mean"
     unit = "Mbit/s"
-    needs_positions = False
+    uses_levels = True
     default_radio = "indoor-2.4ghz"
 
     def members(self) -> list[Member]:

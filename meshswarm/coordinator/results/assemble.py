@@ -48,7 +48,8 @@ def assemble_result(
     checks += general_checks(monitor, ending)
     checks = [_excused(check, pool.incidents) for check in checks]
     best, gap = _compare(monitor, final_solution())
-    messages, warnings = monitor.messages, [*plan.warnings, *outcome.warnings]
+    # What is wrong with the result comes before what was assumed about its input.
+    messages, warnings = monitor.messages, [*outcome.warnings, *plan.warnings]
     tallies = [host.tally for host in pool.hosts.values()]
     for counter in _TALLIED:
         setattr(messages, counter, sum(getattr(tally, counter) for tally in tallies))

@@ -161,9 +161,12 @@ def _world(
     scenario: Scenario, protocol: type[Protocol[Any]], network: Network, folder: Path, duration: float | None
 ) -> World:
     medium = scenario.medium.resolve(network, protocol.default_medium)
-    if protocol.needs_positions and not network.located and medium.kind == "backbone":
+    if protocol.lacks_positions(network) and medium.kind == "backbone":
         cause = f"this network has no coordinates, and {protocol.name} needs them"
-        raise InputError(cause, hint="Give the nodes positions, or run `routing` on it.", key=("network",))
+        scans = ", give scans or a table of who hears whom in dBm" if protocol.uses_levels else ""
+        raise InputError(
+            cause, hint=f"Give the nodes positions{scans}, or run `routing` on it.", key=("network",)
+        )
     preset = scenario.radio.preset or (None if network.geographic else protocol.default_radio)
     radio = scenario.radio.model_copy(update={"preset": preset}).resolve(network)
     timing = Timing(scenario.timing.retry, scenario.timing.timeout, scenario.timing.pace)

@@ -5,6 +5,7 @@ from typing import Any
 
 from meshswarm.coordinator.scenario.keys import Scenario
 from meshswarm.core.protocol import Protocol
+from meshswarm.network.phrases import counted
 from meshswarm.network.reach import connecting_range, islands, listed_adjacency
 
 
@@ -27,7 +28,7 @@ def describe_setting(scenario: Scenario, protocol: Protocol[Any], participation:
 def setting_warnings(scenario: Scenario, protocol: Protocol[Any]) -> Iterator[str]:
     world, network = protocol.world, protocol.network
     by_default = scenario.radio.preset is None and not scenario.radio.model_fields_set
-    if protocol.needs_positions and not network.located:
+    if protocol.lacks_positions(network):
         yield "this network has no coordinates, so whatever the protocol takes from distances is made up"
     elif (
         protocol.uses_radio
@@ -49,4 +50,4 @@ def setting_warnings(scenario: Scenario, protocol: Protocol[Any]) -> Iterator[st
         cure = "`network.island: largest` keeps that one"
         if network.links is None:
             cure = f"a `medium.range` of {connecting_range(network):g} would join them"
-        yield f"the medium leaves {len(groups):,} islands, the largest with {len(groups[0]):,} nodes; {cure}"
+        yield f"the medium leaves {len(groups):,} islands, the largest with {counted(len(groups[0]), 'node')}; {cure}"
