@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -70,15 +71,19 @@ def main() -> None:
     if len(sys.argv) > 1:
         describe(measure("--network", sys.argv[1], "--set", "network.count=1000"))
         return
-    small, large, long = uniform(100, 20), uniform(1000, 20), uniform(100, 230)
-    for run in (small, large, long):
-        describe(run)
-    messages = large.result["messages"]["sent"] / small.result["messages"]["sent"]
-    print(
-        f"for each AP, 1,000 against 100: messages {messages / 10:.2f}, "
-        f"time {large.seconds / small.seconds / 10:.2f}, memory {large.all_mb / small.all_mb / 10:.2f} times"
-    )
-    print(f"coordinator memory of the long run: {long.coordinator_mb / small.coordinator_mb:.2f} times")
+    runs = []
+    for nodes in (100, 1000, 10_000):
+        runs.append(uniform(nodes, 20))
+        describe(runs[-1])
+    for small, large in pairwise(runs):
+        messages = large.result["messages"]["sent"] / small.result["messages"]["sent"]
+        print(
+            f"for each AP, {large.result['agents']:,} against {small.result['agents']:,}: "
+            f"messages {messages / 10:.2f}, "
+            f"time {large.seconds / small.seconds / 10:.2f}, memory {large.all_mb / small.all_mb / 10:.2f} times"
+        )
+    describe(long := uniform(100, 230))
+    print(f"coordinator memory of the long run: {long.coordinator_mb / runs[0].coordinator_mb:.2f} times")
 
 
 if __name__ == "__main__":
