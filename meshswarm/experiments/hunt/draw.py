@@ -39,6 +39,8 @@ class FaultDraw:
         self._agents = [member.id for member in plan.members]
         self._spare = [agent for agent in self._agents if agent not in self._promises.essential]
         self._may_lose = min(self._promises.may_lose, len(self._spare), len(self._agents) - 1)
+        # A goodbye tells peers not to wait, so only a protocol that can do without an agent must survive one.
+        self._leaving = "leave" if self._promises.may_lose else "crash"
         world = plan.protocol.world
         self._on_radio = world.medium.kind != "backbone"
         # A protocol that was written for a backbone does not promise to outlast a mesh that falls apart for good.
@@ -77,7 +79,7 @@ class FaultDraw:
             agents, gone = [draw.choice(self._agents)], self._moment()
             back = round(gone + self._lasting()["for"], 4)
             return [
-                {"kind": "leave", "agents": agents, "at": gone},
+                {"kind": self._leaving, "agents": agents, "at": gone},
                 {"kind": "join", "agents": agents, "at": back},
             ]
         return [self._fault(kind)]
@@ -114,7 +116,7 @@ class FaultDraw:
                 by = [self._between(-0.2 * width, 0.2 * width) for _ in "xy"]
                 back = self._lasting() if draw.random() < 0.3 or self._must_stay_whole else {}
                 return {"kind": kind, "agents": [draw.choice(network.ids)], "by": by, **self._start(), **back}
-        name = draw.choice(("crash", "crash", "kill-host", "leave")) if kind == "crash" else "pause"
+        name = draw.choice(("crash", "crash", "kill-host", self._leaving)) if kind == "crash" else "pause"
         return self._of_one_agent(name, self._start())
 
     def _links(self) -> list[tuple[str, str]]:

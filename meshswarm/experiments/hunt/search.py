@@ -182,11 +182,13 @@ def _shrunk(plan: Plan, faults: Faults, check: Check) -> Finding:
 
 
 def _returns_kept(drawn: Faults, candidate: Faults) -> bool:
-    """Dropping a `join` but not the `leave` before it would lose an agent that the protocol may need."""
+    """Dropping a `join` but not the departure before it would lose an agent that the protocol may need."""
     return all(
         second in candidate or first not in candidate
         for first, second in pairwise(drawn)
-        if (first["kind"], second["kind"]) == ("leave", "join") and first["agents"] == second["agents"]
+        if first["kind"] in ("crash", "leave")
+        and second["kind"] == "join"
+        and first["agents"] == second["agents"]
     )
 
 
