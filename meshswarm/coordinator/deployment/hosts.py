@@ -150,7 +150,7 @@ class HostPool:
         host.gone = True
         host.channel.send(control.Stop())  # in case it was only cut off
         if host.agents and not host.complete:
-            self.record("gap", kind="declared", data={"host": host.name, "reason": reason})
+            self._merger.declare_gap(host.name, reason, self.clock.now())
         self._merger.forget(host.name)
 
     async def dismiss(self, hurried: Callable[[], bool]) -> None:

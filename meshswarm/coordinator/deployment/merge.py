@@ -27,6 +27,11 @@ class Merger:
         self._upto.pop(host, None)
         self.drain()
 
+    def declare_gap(self, host: str, reason: str, now: float) -> None:
+        """The gap begins where the host's reports end, so checks know of it before whatever it lost had effects."""
+        since = min(now, self._upto.get(host, now))
+        self.add([Record(since, "gap", kind="declared", data={"host": host, "reason": reason})])
+
     @property
     def horizon(self) -> float:
         """The time up to which the journal is complete."""
