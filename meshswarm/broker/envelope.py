@@ -13,7 +13,10 @@ MAX_PAYLOAD = 1_000_000
 LIFE = 1 << 32
 """Counters start at a multiple of this in each life of an agent, so an earlier life's messages are stale."""
 
-_CHECKSUM = struct.Struct(">I")
+UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
+"""What a decoder may raise. Code that runs for every delivery catches these itself, to save a call of `unpack`."""
+
+_checksum = struct.Struct(">I").pack
 
 T = TypeVar("T")
 Mark = tuple[str, int]
@@ -82,22 +85,23 @@ class Framer:
 
     def seal(self, content: object) -> bytes:
         data = pack(content)
-        return b"\x92%b\xce%b" % (data, _CHECKSUM.pack(crc32(data, self._start)))
+        return b"".join((b"\x92", data, b"\xce", _checksum(crc32(data, self._start))))
 
     def open(self, payload: bytes, decoder: "msgspec.msgpack.Decoder[T]") -> T | None:
         """The content, or `None` for anything oversized, damaged or of another type."""
-        if len(payload) > MAX_PAYLOAD:
-            return None
         data = payload[1:-5]
-        if _CHECKSUM.pack(crc32(data, self._start)) != payload[-4:]:
+        if len(payload) > MAX_PAYLOAD or _checksum(crc32(data, self._start)) != payload[-4:]:
             return None
-        return unpack(data, decoder)
+        try:
+            return decoder.decode(data)
+        except UNREADABLE:
+            return None
 
 
 def unpack(data: bytes | Raw, decoder: "msgspec.msgpack.Decoder[T]") -> T | None:
     try:
         return decoder.decode(data)
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+    except UNREADABLE:
         return None
 
 

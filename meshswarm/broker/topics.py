@@ -1,13 +1,15 @@
 """The topics of a run, all under `meshswarm/<run id>/`."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from urllib.parse import quote
 
 ROOT = "meshswarm"
 ANY_CALL = f"{ROOT}/+/call"
+_KEPT_NAMES = 65536
 
 
-@lru_cache(maxsize=65536)
+@lru_cache(maxsize=_KEPT_NAMES)
 def level(name: str) -> str:
     """A name as one topic level. Brokers give meaning to `/`, `+`, `#`, `.` and spaces, so those are escaped."""
     return quote(name, safe="").replace(".", "%2E").replace("~", "%7E")
@@ -15,6 +17,10 @@ def level(name: str) -> str:
 
 def run_of(topic: str) -> str:
     return topic.partition("/")[2].partition("/")[0]
+
+
+def _by_agent(prefix: str) -> Callable[[str], str]:
+    return lru_cache(maxsize=_KEPT_NAMES)(lambda agent: prefix + level(agent))
 
 
 class Topics:
@@ -27,15 +33,9 @@ class Topics:
         self.any_air = f"{self.air_prefix}+"
         self.any_near = f"{self.prefix}near/+"
         self.any_report = f"{self.prefix}report/+"
-
-    def inbox(self, agent: str) -> str:
-        return self.inbox_prefix + level(agent)
-
-    def air(self, agent: str) -> str:
-        return self.air_prefix + level(agent)
-
-    def near(self, agent: str) -> str:
-        return f"{self.prefix}near/{level(agent)}"
+        self.inbox = _by_agent(self.inbox_prefix)
+        self.air = _by_agent(self.air_prefix)
+        self.near = _by_agent(f"{self.prefix}near/")
 
     def orders(self, host: str) -> str:
         return f"{self.prefix}order/{level(host)}"

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any, Generic, TypeVar
 
-from meshswarm.broker.envelope import LIFE, Mark, Wave, unpack
+from meshswarm.broker.envelope import LIFE, UNREADABLE, Mark, Wave, unpack
 from meshswarm.core.agent import Agent
 from meshswarm.core.messages import Data, decoder_of
 
@@ -70,10 +70,15 @@ class Radio(Generic[E]):
             self.heard.pop(radio, None)
 
     def _sense(self, wave: Wave) -> None:
-        self._waves[wave.radio] = wave
-        if (emission := unpack(wave.emission, self._decoder)) is None:
-            self.heard.pop(wave.radio, None)
+        radio = wave.radio
+        self._waves[radio] = wave
+        try:
+            emission = self._decoder.decode(wave.emission)
+        except UNREADABLE:
+            emission = None
+        if emission is None:
+            self.heard.pop(radio, None)
         else:
-            self.heard[wave.radio] = emission
+            self.heard[radio] = emission
         if self._on_change:
-            self._on_change(wave.radio)
+            self._on_change(radio)

@@ -48,14 +48,15 @@ class Air:
 
     def receive(self, wave: Wave) -> bool:
         """Whether the wave was news."""
-        if wave.radio == self.own.radio or wave.radio not in self.hears:
+        radio = wave.radio
+        if radio == self.own.radio or radio not in self.hears:
             return False
         if wave.hello and self._repeat is None:
             self._repeat = asyncio.get_running_loop().call_later(_REPEAT_DELAY, self._repeat_own)
-        known = self.waves.get(wave.radio)
+        known = self.waves.get(radio)
         if not wave.version or (known is not None and known.version >= wave.version):
             return False
-        self.waves[wave.radio] = wave
+        self.waves[radio] = wave
         return True
 
     def has_seen(self, marks: Iterable[Mark]) -> bool:

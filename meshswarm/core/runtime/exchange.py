@@ -1,11 +1,12 @@
 """Requests and answers between agents: repeats, time-outs, and each message handled at most once."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Callable, Coroutine, Sequence
 from types import CoroutineType
 from typing import Any
 
-from meshswarm.broker.envelope import LIFE, Envelope, Mark, pack, unpack
+from meshswarm.broker.envelope import LIFE, UNREADABLE, Envelope, Mark, pack, unpack
 from meshswarm.core.messages import (
     Busy,
     Goodbye,
@@ -97,7 +98,7 @@ class Exchange:
         self._timing = port.services.setup.timing
         self._handlers: dict[str, _Handler] = {}
         self._hear_all: Callable[[str, Untyped, bool], Any] | None = None
-        self._peers: dict[str, _Peer] = {}
+        self._peers: dict[str, _Peer] = defaultdict(_Peer)
         self._asks: dict[int, _Ask] = {}
         self._last_ask = port.assignment.incarnation * LIFE
         self._handlers[_GOODBYE] = (decoder_of(Goodbye), self._on_goodbye)
@@ -112,11 +113,13 @@ class Exchange:
     def listen_to_all(self, hear: Callable[[str, Untyped, bool], Any]) -> None:
         """One handler for every kind. It is also told whether the message is a request."""
         self._hear_all = hear
+        self._handlers.clear()
 
     def send(
         self, to: Sequence[str] | None, message: Message, after: tuple[Mark, ...] = (), nearby: bool = False
     ) -> None:
-        self._port.send(to, *_encoded(message), after=after, nearby=nearby)
+        kind, body = _encoded(message)
+        self._port.send(to, kind, body, after=after, nearby=nearby)
 
     def say_goodbye(self) -> None:
         self.send(list(self._peers), Goodbye())
@@ -129,6 +132,9 @@ class Exchange:
         wave = self._port.air.waves.get(peer)
         newest = max(self._peers[peer].newest, wave.version if wave else 0)
         return newest // LIFE == life and self._port.scheduler.now() < said_at + self._timing.timeout
+
+    def departed(self) -> list[str]:
+        return list(filter(self.has_left, self._goodbyes))
 
     async def ask(
         self,
@@ -186,32 +192,29 @@ class Exchange:
         return {peer: ask.answers[peer] for peer in present if peer in ask.answers}
 
     def _receive(self, envelope: Envelope) -> None:
-        sender = envelope.sender
-        if (peer := self._peers.get(sender)) is None:
-            peer = self._peers[sender] = _Peer()
+        peer, ask = self._peers[envelope.sender], envelope.ask
         self._tally.delivered += 1
         if self._recovery and not peer.first_sight(envelope.seq):
             self._tally.ignored += 1
-            return
-        if envelope.ask < 0:
+        elif ask < 0:
             self._take_answer(envelope)
-        elif (entry := self._handler_of(envelope)) is None:
+        elif (entry := self._handlers.get(envelope.kind) or self._handler_of_all(envelope)) is None:
             self._tally.ignored += 1
-        elif envelope.ask and self._recovery and self._answered_before(peer, envelope):
-            pass
-        elif (message := unpack(envelope.body, entry[0])) is None:
-            self._tally.rejected += 1
-        elif isinstance(answer := entry[1](sender, message), CoroutineType):
-            if envelope.ask and self._recovery:
-                peer.answers[envelope.ask] = _BUSY
-            task = self._port.scheduler.spawn(self._answer_later(peer, envelope, answer))
-            task.add_done_callback(lambda _: answer.close())  # it may be cancelled before it starts
-        elif envelope.ask:
-            self._answer(peer, envelope, answer)
+        elif not (ask and self._recovery and self._answered_before(peer, envelope)):
+            decoder, handle = entry
+            try:
+                message = decoder.decode(envelope.body)
+            except UNREADABLE:
+                self._tally.rejected += 1
+                return
+            if type(answer := handle(envelope.sender, message)) is CoroutineType:
+                self._work_on(peer, envelope, answer)
+            elif ask:
+                self._answer(peer, envelope, answer)
 
-    def _handler_of(self, envelope: Envelope) -> _Handler | None:
+    def _handler_of_all(self, envelope: Envelope) -> _Handler | None:
         if (hear := self._hear_all) is None:
-            return self._handlers.get(envelope.kind)
+            return None
 
         def handle(sender: str, body: dict[Any, Any]) -> Any:
             if envelope.kind == _GOODBYE and not body:
@@ -226,35 +229,43 @@ class Exchange:
             self._port.send((envelope.sender,), *answer, -envelope.ask, repeat=True)
         return answer is not None or envelope.ask < peer.floor
 
-    async def _answer_later(self, peer: _Peer, envelope: Envelope, work: Coroutine[Any, Any, Any]) -> None:
-        answer = await work
-        if envelope.ask:
-            self._answer(peer, envelope, answer)
+    def _work_on(self, peer: _Peer, envelope: Envelope, work: Coroutine[Any, Any, Any]) -> None:
+        async def answer_later() -> None:
+            answer = await work
+            if envelope.ask:
+                self._answer(peer, envelope, answer)
+
+        if envelope.ask and self._recovery:
+            peer.answers[envelope.ask] = _BUSY
+        task = self._port.scheduler.spawn(answer_later())
+        task.add_done_callback(lambda _: work.close())  # it may be cancelled before it starts
 
     def _answer(self, peer: _Peer, envelope: Envelope, answer: Message | None) -> None:
         if answer is None:
             peer.answers.pop(envelope.ask, None)
             return
-        # If the request woke this agent, the journal must say so before the asker can rest.
-        self._port.scheduler.review()
-        kind, body = _encoded(answer)
+        port = self._port
+        if port.scheduler.conditions:
+            port.scheduler.review()  # if the request woke this agent, the journal must say so before the asker rests
+        kind, body = encoded = _encoded(answer)
         if self._recovery:
-            peer.answers[envelope.ask] = (kind, body)
-        self._port.send((envelope.sender,), kind, body, -envelope.ask)
+            peer.answers[envelope.ask] = encoded
+        port.send((envelope.sender,), kind, body, -envelope.ask)
 
     def _take_answer(self, envelope: Envelope) -> None:
-        ask = self._asks.get(-envelope.ask)
-        if ask is None or envelope.sender not in ask.silent:
+        ask, sender, kind = self._asks.get(-envelope.ask), envelope.sender, envelope.kind
+        if ask is None or sender not in ask.silent:
             self._tally.ignored += 1
-        elif envelope.kind == _BUSY[0]:
-            ask.silent[envelope.sender] = -1
-            ask.pacing.busy += (envelope.sender,)
-        elif ask.kind not in (envelope.kind, None) or (answer := unpack(envelope.body, ask.decoder)) is None:
+        elif kind == _BUSY[0]:
+            ask.silent[sender] = -1
+            ask.pacing.busy += (sender,)
+        elif ask.kind not in (kind, None) or (answer := unpack(envelope.body, ask.decoder)) is None:
             self._tally.rejected += 1
         else:
-            del ask.silent[envelope.sender]
-            ask.answers[envelope.sender] = answer if ask.kind else Untyped(envelope.kind, answer)
-            ask.review()
+            del ask.silent[sender]
+            ask.answers[sender] = answer if ask.kind else Untyped(kind, answer)
+            if not ask.silent or len(ask.answers) >= ask.enough:
+                ask.review()
 
     def _on_goodbye(self, sender: str, _: Goodbye) -> None:
         if self._recovery:

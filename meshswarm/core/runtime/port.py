@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 
 from msgspec import Raw
+from msgspec.structs import astuple
 
 from meshswarm.broker.control import Assignment
-from meshswarm.broker.envelope import ENVELOPES, LIFE, MAX_PAYLOAD, WAVES, Envelope, Mark, RadioEnvelope, Wave
+from meshswarm.broker.envelope import ENVELOPES, LIFE, MAX_PAYLOAD, Envelope, Mark, RadioEnvelope, Wave
 from meshswarm.broker.impairments import corrupt
 from meshswarm.broker.link import Link
 from meshswarm.broker.medium import Medium
@@ -35,6 +36,8 @@ class Port:
         self._tally = services.recorder.tally
         self._topics: dict[str, None] = {}
         self._inbox = services.topics.inbox(self.id)
+        self._air_prefix = services.topics.air_prefix
+        self._on_real_time = not services.clock.virtual
         self._delayed = 0
         self._ahead_of_air: list[Envelope] = []
         self._asking_air = self._begun = self._held = False
@@ -88,35 +91,34 @@ class Port:
         if not self.scheduler.alive or (to is not None and not to):
             return
         services = self.services
-        self._seq += 1
+        self._seq = seq = self._seq + 1
         now, receivers = services.clock.now(), None if to is None else tuple(to)
-        fields = (now, self.id, self._seq, None, kind, Raw(body), ask, floor, self.air.own_mark + after)
-        envelope = Envelope(*fields)
-        record = Record(now, "send", self.id, kind, envelope.body, receivers, self._seq, 0, ask, repeat)  # type: ignore[arg-type]
-        record.shared = nearby and receivers is not None and len(receivers) > 1 and self._all_near(receivers)
-        lost: Sequence[str] = ()
+        marks, raw = self.air.own_mark + after, Raw(body)
+        envelope = Envelope(now, self.id, seq, None, kind, raw, ask, floor, marks)
+        record = Record(now, "send", self.id, kind, raw, receivers, seq, 0, ask, repeat)  # type: ignore[arg-type]
+        if nearby and receivers and len(receivers) > 1:
+            record.shared = self._all_near(receivers)
         if services.medium:
-            lost = self._cross(services.medium, RadioEnvelope(*fields), record)
-        elif record.shared:
-            record.size = self._post(services.topics.near(self.id), RadioEnvelope(*fields, receivers))
-        elif receivers is None:
+            self._cross(services.medium, RadioEnvelope(*astuple(envelope)), record)
+            return
+        if receivers is None:
             record.size = self._post(services.topics.everyone, envelope)
+        elif record.shared:
+            record.size = self._post(
+                services.topics.near(self.id), RadioEnvelope(*astuple(envelope), receivers)
+            )
         else:
             for receiver in receivers:
                 envelope.to = receiver
                 record.size = self._post(services.topics.inbox(receiver), envelope)
         services.recorder.add(record)
-        for receiver in lost:
-            services.recorder.add(
-                Record(now, "hit", receiver, kind, {"from": self.id, "effect": "lost"}, seq=self._seq)
-            )
 
     def _all_near(self, receivers: Sequence[str]) -> bool:
         medium = self.services.medium
         return medium.kind == "radio" if medium else self.air.hears.issuperset(receivers)
 
-    def _cross(self, medium: Medium, envelope: RadioEnvelope, record: Record) -> list[str]:
-        """Publish the copies that get through the medium, and return the receivers of the others."""
+    def _cross(self, medium: Medium, envelope: RadioEnvelope, record: Record) -> None:
+        """Publish the copies that get through the medium, and journal the loss of the others."""
         topics, lost = self.services.topics, []
         record.size = len(self.services.framer.seal(envelope))
         to_many = record.to is None or record.shared
@@ -134,7 +136,11 @@ class Port:
             for receiver, arrival in passage.arrivals.items():
                 envelope.to, envelope.relays, envelope.delay = receiver, arrival.relays, arrival.delay
                 self._post(topics.inbox(receiver), envelope)
-        return lost
+        recorder = self.services.recorder
+        recorder.add(record)
+        for receiver in lost:
+            details = {"from": self.id, "effect": "lost"}
+            recorder.add(Record(record.t, "hit", receiver, record.kind, details, seq=record.seq))
 
     def _post(self, topic: str, envelope: Envelope) -> int:
         payload = self.services.framer.seal(envelope)
@@ -146,23 +152,28 @@ class Port:
 
     def receive(self, topic: str, payload: bytes) -> None:
         services = self.services
-        if topic.startswith(services.topics.air_prefix):
-            self._receive_wave(payload)
+        if topic == self._inbox:
+            envelope = services.framer.open(payload, ENVELOPES)
+        elif topic.startswith(self._air_prefix):
+            self._receive_wave(services.waves[payload])
             return
-        envelope = (services.framer.open if topic == self._inbox else services.open_shared)(
-            payload, ENVELOPES
-        )
-        if envelope is None or envelope.sender not in services.known or envelope.to not in (None, self.id):
+        else:
+            envelope = services.broadcasts[payload]
+        if envelope is None or envelope.sender not in services.known:
             self._tally.rejected += 1
-        elif envelope.to or (
-            envelope.sender != self.id if envelope.only is None else self.id in envelope.only
-        ):
-            if not services.clock.virtual:
-                self._witness(envelope.t)
-            if services.impairments.active or envelope.delay:
-                self._impair(envelope, payload)
-            else:
-                self._arrive(envelope)
+            return
+        if envelope.to is None:
+            if envelope.sender == self.id if envelope.only is None else self.id not in envelope.only:
+                return
+        elif envelope.to != self.id:
+            self._tally.rejected += 1
+            return
+        if self._on_real_time:
+            self._witness(envelope.t)
+        if services.impairments.active or envelope.delay:
+            self._impair(envelope, payload)
+        else:
+            self._arrive(envelope)
 
     def _witness(self, t: float) -> None:
         if t < self.services.clock.now() + _LARGEST_CLOCK_LEAD:
@@ -201,7 +212,7 @@ class Port:
         self._arrive(envelope)
 
     def _arrive(self, envelope: Envelope) -> None:
-        if self.scheduler.full or (self._ahead_of_air and len(self._ahead_of_air) >= MAX_QUEUED):
+        if self.scheduler.room <= 0 or (self._ahead_of_air and len(self._ahead_of_air) >= MAX_QUEUED):
             self._tally.overflowed += 1
         elif not envelope.air or self.air.has_seen(envelope.air):
             self.scheduler.dispatch(self.on_envelope if self._begun else self._deliver, envelope)
@@ -218,12 +229,11 @@ class Port:
                 self.air.hello()
             self.scheduler.loop.call_later(_AIR_PATIENCE, self._ask_air, self._ahead_of_air[0])
 
-    def _receive_wave(self, payload: bytes) -> None:
-        wave = self.services.open_shared(payload, WAVES)
+    def _receive_wave(self, wave: Wave | None) -> None:
         if wave is None:
             self._tally.rejected += 1
         elif self.air.receive(wave):
-            if not self.services.clock.virtual:
+            if self._on_real_time:
                 self._witness(wave.t)
             self.scheduler.dispatch(self.on_wave if self._begun else self._sense, wave)
             if self._ahead_of_air:

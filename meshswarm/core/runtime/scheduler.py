@@ -51,7 +51,7 @@ class Timer:
             wait = max(remaining, _LEAST_WAIT_WHILE_HELD) if clock.held else remaining
             self._handle = self._scheduler.loop.call_later(wait, self._due)
         else:
-            self._scheduler.dispatch(self._fire)
+            self._scheduler.dispatch(Timer._fire, self)
 
     def _fire(self) -> None:
         if self._callback:
@@ -64,15 +64,17 @@ class Scheduler:
         self.clock = clock
         self.alive = True
         self.paused = True  # until the run starts
+        self.room = MAX_QUEUED
+        """How many more messages and tasks may wait for this agent."""
         self._agent = agent
         self._recorder = recorder
         self._rate = 1.0
         self._epoch = clock.steady()
         self._elapsed = 0.0
-        self._backlog: deque[tuple[Callable[..., None], tuple[Any, ...]]] = deque()
+        self._backlog: deque[tuple[Callable[[Any], None], Any]] = deque()
         self._tasks: dict[asyncio.Task[Any], None] = {}
         self._waits: dict[Wait, None] = {}
-        self._conditions: list[Wait] = []
+        self.conditions: list[Wait] = []
         self._idle_waits = 0
 
     def now(self) -> float:
@@ -84,19 +86,16 @@ class Scheduler:
     def call_later(self, seconds: float, callback: Callable[[], None]) -> Timer:
         return Timer(self, seconds / self._rate, callback)
 
-    @property
-    def full(self) -> bool:
-        return len(self._backlog) + len(self._tasks) >= MAX_QUEUED
-
-    def dispatch(self, callback: Callable[..., None], *arguments: Any) -> None:
+    def dispatch(self, callback: Callable[[T], None], argument: T) -> None:
         """Run agent code now, or when the pause ends."""
         if self.paused:
             if self.alive:
-                self._backlog.append((callback, arguments))
+                self._backlog.append((callback, argument))
+                self.room -= 1
             return
         try:
-            callback(*arguments)
-            if self._conditions:
+            callback(argument)
+            if self.conditions:
                 self.review()
         except Exception as error:
             self.fail(error)
@@ -105,12 +104,13 @@ class Scheduler:
         self.paused = not self.alive
         for _ in range(len(self._backlog)):
             if self._backlog:
-                callback, arguments = self._backlog.popleft()
-                self.dispatch(callback, *arguments)
+                self.room += 1
+                self.dispatch(*self._backlog.popleft())
 
     def spawn(self, work: Coroutine[Any, Any, T]) -> "asyncio.Task[T]":
         task = self.loop.create_task(work)
         self._tasks[task] = None
+        self.room -= 1
         task.add_done_callback(self._ended)
         if not self.alive:
             task.cancel()
@@ -121,13 +121,13 @@ class Scheduler:
         self.review()
         self._waits[wait], self._idle_waits = None, 0
         if wait.condition:
-            self._conditions.append(wait)
+            self.conditions.append(wait)
         try:
             return await wait.future
         finally:
             del self._waits[wait]
             if wait.condition:
-                self._conditions.remove(wait)
+                self.conditions.remove(wait)
 
     def settle(self, future: "asyncio.Future[Any]", result: object = None) -> None:
         if not future.done():
@@ -179,6 +179,7 @@ class Scheduler:
 
     def kill(self) -> None:
         self.alive, self.paused = False, True
+        self.room += len(self._backlog)
         self._backlog.clear()
         for task in self._tasks:
             task.cancel()
@@ -190,13 +191,31 @@ class Scheduler:
             self.kill()
 
     def review(self) -> None:
-        for wait in self._conditions:
+        for wait in self.conditions:
             if not wait.future.done() and wait.condition and wait.condition():
                 wait.future.set_result(None)
 
     def _ended(self, task: "asyncio.Task[Any]") -> None:
         del self._tasks[task]
+        self.room += 1
         if not task.cancelled() and (error := task.exception()):
             self.fail(error)
-        elif self._conditions:
-            self.dispatch(self.review)
+        elif self.conditions:
+            self.dispatch(Scheduler.review, self)
+
+
+class Cue:
+    """A wait whose owner calls `review` wherever the condition may have come true, so no other message asks."""
+
+    def __init__(self, scheduler: Scheduler, condition: Callable[[], object]) -> None:
+        self._scheduler, self._condition = scheduler, condition
+        self._woken: asyncio.Future[None] | None = None
+
+    async def wait(self, what: str) -> None:
+        while not self._condition():
+            self._woken = self._scheduler.loop.create_future()
+            await self._scheduler.wait(Wait(self._woken, what))
+
+    def review(self) -> None:
+        if self._woken and not self._woken.done() and self._condition():
+            self._woken.set_result(None)

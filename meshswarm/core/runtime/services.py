@@ -10,17 +10,32 @@ from msgspec.msgpack import Decoder
 from meshswarm.broker.channel import Channel
 from meshswarm.broker.clock import Clock
 from meshswarm.broker.control import Reached, Setup
-from meshswarm.broker.envelope import Framer
+from meshswarm.broker.envelope import ENVELOPES, WAVES, Framer
 from meshswarm.broker.impairments import Impairments
 from meshswarm.broker.medium import Medium
 from meshswarm.broker.topics import Topics
 from meshswarm.core.runtime.recorder import Recorder
 
 _CACHED_RESULTS = 8
-_OPENED_FRAMES = 2048
+_OPENED_FRAMES = 1024
 _LARGEST_KEPT_FRAME = 8192
 
 T = TypeVar("T")
+
+
+class SharedFrames(dict[bytes, T | None]):
+    """Opens a frame that several agents of a host may get, once. Each still decodes its own copy of the body."""
+
+    def __init__(self, framer: Framer, decoder: "Decoder[T]") -> None:
+        self._framer, self._decoder = framer, decoder
+
+    def __missing__(self, payload: bytes) -> T | None:
+        if len(self) >= _OPENED_FRAMES:
+            self.clear()
+        content = self._framer.open(payload, self._decoder)
+        if len(payload) <= _LARGEST_KEPT_FRAME:
+            self[payload] = content
+        return content
 
 
 class HostServices:
@@ -29,29 +44,18 @@ class HostServices:
         self.clock = clock
         self.topics = Topics(run)
         self.framer = Framer(run)
+        self.broadcasts = SharedFrames(self.framer, ENVELOPES)
+        self.waves = SharedFrames(self.framer, WAVES)
         self.recorder = Recorder(channel, clock)
         seats = {agent: setup.seats.get(agent, agent) for agent in setup.agents}
         self.impairments = Impairments(setup.seed, seats)
         self.medium = Medium(setup.medium, setup.seed, seats) if setup.medium else None
         self.known = frozenset(setup.agents)
         self._channel = channel
-        self._opened: dict[bytes, tuple[object, Any]] = {}
         self._loop = asyncio.get_running_loop()
         self._breakpoints = sorted(setup.breakpoints)
         self._held: asyncio.Future[None] | None = None
         self._results: OrderedDict[Hashable, asyncio.Future[Any]] = OrderedDict()
-
-    def open_shared(self, payload: bytes, decoder: "Decoder[T]") -> T | None:
-        """Open a frame that several agents here may get, once. Each still decodes its own copy of the body."""
-        known = self._opened.get(payload)
-        if known and known[0] is decoder:
-            return known[1]  # type: ignore[no-any-return]
-        if len(self._opened) >= _OPENED_FRAMES:
-            self._opened.clear()
-        content = self.framer.open(payload, decoder)
-        if len(payload) <= _LARGEST_KEPT_FRAME:
-            self._opened[payload] = (decoder, content)
-        return content
 
     def breakpoint(self, step: int) -> "asyncio.Future[None] | None":
         """If a fault is due by this step, a future that ends when the fault is in place."""

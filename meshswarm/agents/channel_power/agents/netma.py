@@ -76,12 +76,12 @@ class Negotiator(Trier):
     @handler
     def on_trial(self, sender: str, trial: Trial) -> Reading:
         channel, signal = self.strategy.channel, self.strategy.power_mw * self.brief.own_gain
-        rest, gain = self.noise_on(channel, without=sender), self.gains.get(sender, 0.0)
-        before, during = (
-            rate(signal / (rest + theirs.power_mw * gain if theirs and theirs.channel == channel else rest))
-            for theirs in (self.radio.previous(sender), self.radio.heard.get(sender))
-        )
-        return Reading(before, during)
+        before = during = self.noise_on(channel, without=sender)
+        if (theirs := self.radio.previous(sender)) and theirs.channel == channel:
+            before += theirs.power_mw * self.gains.get(sender, 0.0)
+        if (theirs := self.radio.heard.get(sender)) and theirs.channel == channel:
+            during += theirs.power_mw * self.gains.get(sender, 0.0)
+        return Reading(rate(signal / before), rate(signal / during))
 
     @handler
     def on_outcome(self, sender: str, outcome: Outcome) -> None:
