@@ -1,9 +1,22 @@
 """The base of everything a user writes in a scenario file."""
 
+import ast
+import inspect
 import re
+import textwrap
+from functools import cache
+from itertools import pairwise
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetJsonSchemaHandler,
+    WithJsonSchema,
+    model_validator,
+)
 
 _SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 
@@ -29,6 +42,45 @@ class Schema(BaseModel):
             if field and not re.search(r"bool|True|False|Any|object", str(field.annotation)):
                 raise ValueError(f"`{key}` cannot be {str(value).lower()}")
         return data
+
+
+class BuiltInSchema(Schema):
+    """Its docstrings are read only when they are wanted: reading them all would take a tenth of a short run."""
+
+    model_config = ConfigDict(use_attribute_docstrings=False)
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        schema = handler(core_schema)
+        properties = handler.resolve_ref_schema(schema)["properties"]
+        for key, description in descriptions(cls).items():
+            if key in properties:
+                properties[key].setdefault("description", description)
+        return schema
+
+
+def descriptions(model: type[BaseModel]) -> dict[str, str]:
+    """What is documented of each key of a model."""
+    found = {}
+    for name, field in model.model_fields.items():
+        owner = next(base for base in model.__mro__ if name in inspect.get_annotations(base))
+        if description := field.description or _docstrings(owner).get(name):
+            found[field.alias or name] = description
+    return found
+
+
+@cache
+def _docstrings(model: type) -> dict[str, str]:
+    try:
+        (definition,) = ast.parse(textwrap.dedent(inspect.getsource(model))).body
+    except (OSError, TypeError, SyntaxError):  # it was typed at a prompt, or its file has changed
+        return {}
+    found = {}
+    for statements in pairwise(ast.iter_child_nodes(definition)):
+        match statements:
+            case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                found[name] = inspect.cleandoc(text)
+    return found
 
 
 def _as_text(value: object) -> object:

@@ -1,7 +1,11 @@
 """Settings for the processes that meshswarm owns. A program that imports it keeps its own."""
 
+import atexit
 import gc
 import os
+
+_OBJECTS_PER_COLLECTION = 200_000
+"""More than the imports make, so that a short run needs no collection at all."""
 
 
 def tune_process() -> None:
@@ -10,7 +14,9 @@ def tune_process() -> None:
     # pydantic would search every installed package for plug-ins, which no model here uses.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # Messages die by reference count; frequent collections would only walk every agent's state again.
-    gc.set_threshold(50_000, 20, 20)
+    gc.set_threshold(_OBJECTS_PER_COLLECTION, 20, 20)
+    # On its way out Python would search everything that was imported for garbage, several times.
+    atexit.register(gc.freeze)
 
 
 def core_count() -> int:

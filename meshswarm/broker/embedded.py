@@ -35,9 +35,11 @@ class EmbeddedBroker:
     def __init__(self, log: Path) -> None:
         self._log = log
         self._port = -1  # the server picks a free one; a restart keeps it
+        self._earlier_output = 0
         self._tether: subprocess.Popen[bytes] | None = None
 
-    async def start(self) -> BrokerAddress:
+    def spawn(self) -> None:
+        """Let it start up while the caller does something else. `start` then only waits for it."""
         program = nats_server()
         folder = Path(tempfile.mkdtemp(prefix="meshswarm-broker-"))
         settings = {
@@ -50,7 +52,7 @@ class EmbeddedBroker:
         (folder / "nats.conf").write_text(json.dumps(settings, ensure_ascii=False), encoding="utf-8")
         tether = [sys.executable, "-I", "-S", str(Path(__file__).with_name("_tether.py")), str(folder)]
         with self._log.open("ab") as log:
-            earlier = log.tell()
+            self._earlier_output = log.tell()
             self._tether = subprocess.Popen(
                 [*tether, program, "-c", str(folder / "nats.conf")],
                 stdin=subprocess.PIPE,
@@ -58,13 +60,18 @@ class EmbeddedBroker:
                 stderr=log,
                 start_new_session=True,  # Ctrl-C must leave it up while the journal is collected
             )
+
+    async def start(self) -> BrokerAddress:
+        if self._tether is None:
+            self.spawn()
+        assert self._tether
         deadline = asyncio.get_running_loop().time() + _START_TIMEOUT
-        while not (ready := _LISTENING.search(said := self._log.read_bytes()[earlier:])):
+        while not (ready := _LISTENING.search(said := self._log.read_bytes()[self._earlier_output :])):
             if self._tether.poll() is not None or asyncio.get_running_loop().time() > deadline:
                 await self.stop()
                 last_line = said.decode(errors="replace").strip().rpartition("\n")[2]
                 raise EnvironmentFailure(f"the embedded broker did not start: {last_line}")
-            await asyncio.sleep(0.005)
+            await asyncio.sleep(0.002)
         self._port = int(ready[1])
         return BrokerAddress("127.0.0.1", self._port)
 

@@ -82,7 +82,12 @@ class _Run:
         if folder:
             folder.flush()
         options.on_progress(Progress("solving"))
-        best = self._solve(0.0)
+        try:
+            launcher.warm_up()
+            best = self._solve(0.0)
+        except BaseException:
+            asyncio.run(launcher.close())
+            raise
         options.on_progress(Progress("starting"))
         began = time.perf_counter()
         if self._virtual:

@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 from meshswarm.errors import InputError, Key
 from meshswarm.network.reach import Adjacency, graph_of, islands
 from meshswarm.network.topology import Network
-from meshswarm.schema import Id, Schema
+from meshswarm.schema import BuiltInSchema, Id
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 MAX_RANDOM_FLOWS = 10_000
 
 
-class FlowSpec(Schema):
+class FlowSpec(BuiltInSchema):
     """A flow along a given path, or between two nodes by the fewest hops."""
 
     id: Id | None = None
@@ -41,7 +41,7 @@ class FlowSpec(Schema):
         return self
 
 
-class RandomFlows(Schema):
+class RandomFlows(BuiltInSchema):
     """Flows between random pairs of nodes that have a route."""
 
     random: int = Field(ge=1, le=MAX_RANDOM_FLOWS)

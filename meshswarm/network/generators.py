@@ -9,7 +9,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from meshswarm.errors import InputError
 from meshswarm.network.limits import MAX_NODES
 from meshswarm.network.reach import Point, is_connected
-from meshswarm.schema import Schema
+from meshswarm.schema import BuiltInSchema
 
 MAX_ATTEMPTS = 5_000
 MAX_DRAWS = 500_000
@@ -21,7 +21,7 @@ Length = Annotated[float, Field(ge=1e-6, le=1e6)]
 _CONNECTED = ("network", "generate", "connected")
 
 
-class Uniform(Schema):
+class Uniform(BuiltInSchema):
     """Nodes placed independently and evenly over a rectangle."""
 
     kind: Literal["uniform"] = "uniform"
@@ -86,7 +86,7 @@ class Uniform(Schema):
         )
 
 
-class Grid(Schema):
+class Grid(BuiltInSchema):
     """A square lattice from (0, 0), filled row by row."""
 
     kind: Literal["grid"] = "grid"
@@ -110,7 +110,7 @@ class Grid(Schema):
         return [(node % columns * self.spacing, node // columns * self.spacing) for node in range(count)]
 
 
-class Line(Schema):
+class Line(BuiltInSchema):
     """A chain along the x axis from (0, 0)."""
 
     kind: Literal["line"] = "line"
@@ -121,7 +121,7 @@ class Line(Schema):
         return [(node * self.spacing, 0.0) for node in range(self.nodes)]
 
 
-class Clusters(Schema):
+class Clusters(BuiltInSchema):
     """Nodes dealt in turn to discs whose centres are uniform over a rectangle."""
 
     kind: Literal["clusters"] = "clusters"

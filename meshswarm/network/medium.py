@@ -8,7 +8,7 @@ from pydantic import Field
 from meshswarm.network.propagation import Propagation
 from meshswarm.network.reach import connecting_range, disk_adjacency
 from meshswarm.network.topology import Network
-from meshswarm.schema import Duration, Schema
+from meshswarm.schema import BuiltInSchema, Duration
 
 MediumKind = Literal["backbone", "radio", "mesh"]
 
@@ -17,7 +17,7 @@ _HALF_ARRIVE_DB = 4.0
 _FAINTEST_DB = 1.0
 
 
-class MediumSpec(Schema):
+class MediumSpec(BuiltInSchema):
     """How messages travel between agents."""
 
     kind: MediumKind | None = None

@@ -14,13 +14,13 @@ from meshswarm.network.reach import Point
 from meshswarm.network.text import locate
 from meshswarm.network.topology import Coordinate, Network
 from meshswarm.network.traces import Waypoint, position_at, read_trace
-from meshswarm.schema import Duration, Id, Schema
+from meshswarm.schema import BuiltInSchema, Duration, Id
 
 Speed = Annotated[float, Field(gt=0, le=1e9)]
 _MOST_WAYPOINTS = 1_000_000
 
 
-class MobilitySpec(Schema):
+class MobilitySpec(BuiltInSchema):
     """How nodes move: exactly one of `kind`, `file` and `paths`."""
 
     kind: Literal["waypoint"] | None = None

@@ -5,13 +5,13 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from meshswarm.network.topology import Coordinate
-from meshswarm.schema import Id, Schema
+from meshswarm.schema import BuiltInSchema, Id
 
 Unit = Literal["degrees", "m", "km", "cm", "mm", "ft", "mi"]
 METRES = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "mi": 1609.344}
 
 
-class Reading(Schema):
+class Reading(BuiltInSchema):
     """What a file cannot say for itself."""
 
     links_file: str | None = Field(default=None, min_length=1)
@@ -40,7 +40,7 @@ class Reading(Schema):
         return self
 
 
-class Part(Schema):
+class Part(BuiltInSchema):
     """The part of a network to keep: `offline` and `longest_link` apply first, then `radius`, `island` and `count`."""
 
     offline: Literal["include", "exclude"] | None = None

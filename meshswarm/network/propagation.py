@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from meshswarm.network.topology import Network
-from meshswarm.schema import Schema
+from meshswarm.schema import BuiltInSchema
 
 Preset = Literal["paper", "indoor-2.4ghz", "outdoor-2.4ghz"]
 
@@ -45,7 +45,7 @@ PRESETS: dict[Preset, Propagation] = {
 }
 
 
-class RadioSpec(Schema):
+class RadioSpec(BuiltInSchema):
     """A preset, and the values of it to replace."""
 
     preset: Preset | None = None

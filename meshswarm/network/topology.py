@@ -9,12 +9,12 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from meshswarm.errors import InputError, Key, suggest
-from meshswarm.schema import Id, Schema
+from meshswarm.schema import BuiltInSchema, Id
 
 Coordinate = Annotated[float, Field(ge=-1e12, le=1e12)]
 
 
-class NodeSpec(Schema):
+class NodeSpec(BuiltInSchema):
     """A radio. Its position may be left out where `links` or `levels` say who hears whom."""
 
     id: Id

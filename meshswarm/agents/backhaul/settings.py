@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from meshswarm.schema import Id, Schema
+from meshswarm.schema import BuiltInSchema, Id
 from meshswarm.solvers.backhaul.model import Scheduler, TreeKind
 
 MAX_NODES = 250
@@ -33,7 +33,7 @@ Series = Annotated[
 ]
 
 
-class BackhaulSettings(Schema):
+class BackhaulSettings(BuiltInSchema):
     base: Id | None = None
     """The base station: by default a gateway, else the first node if it is at (0, 0), else the most central."""
     range: float | None = Field(None, gt=0, le=1e13)

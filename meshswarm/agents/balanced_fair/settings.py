@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from meshswarm.core.routed_flows.settings import MeshSettings
 from meshswarm.network.flows import FlowSpec, RandomFlows
-from meshswarm.schema import Id, Schema
+from meshswarm.schema import BuiltInSchema, Id
 
 Rate = Annotated[float, Field(ge=0, le=1e15)]
 SizeLaw = Literal["exponential", "fixed", "heavy-tailed"]
@@ -20,7 +20,7 @@ class LoadedFlow(FlowSpec):
     """Of a transfer, in Mbit: by default one second's load, so that all flows are sampled alike."""
 
 
-class Threshold(Schema):
+class Threshold(BuiltInSchema):
     sinr_db: float = Field(ge=-200, le=200)
     """The least SINR at which a link has this rate."""
     mbps: float = Field(gt=0, le=1e15)

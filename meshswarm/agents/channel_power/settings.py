@@ -5,18 +5,18 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from meshswarm.network.topology import Coordinate
-from meshswarm.schema import Id, Schema
+from meshswarm.schema import BuiltInSchema, Id
 
 Power = Annotated[float, Field(gt=0, le=1e9)]
 MAX_STEPS = 10**9
 
 
-class Start(Schema):
+class Start(BuiltInSchema):
     channel: int | None = Field(None, ge=1)
     power_mw: Power | None = None
 
 
-class CellSettings(Schema):
+class CellSettings(BuiltInSchema):
     channels: int = Field(3, ge=1, le=64)
     """How many channels there are. They do not overlap."""
     powers_mw: list[Power] = Field(

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Discriminator, Field, Tag
 
 from meshswarm.network.flows import FlowSpec, RandomFlows
-from meshswarm.schema import Schema
+from meshswarm.schema import BuiltInSchema
 
 MAX_NODES = 3000
 MAX_FLOWS = 200
@@ -18,7 +18,7 @@ Flows = Annotated[
 ]
 
 
-class RangeSettings(Schema):
+class RangeSettings(BuiltInSchema):
     flows: Flows | None = None
     """A list of `{path}` or `{from, to}`, or `{random: N}`. By default one for two nodes, at most 20."""
     max_range: float | None = Field(None, gt=0, le=1e13)

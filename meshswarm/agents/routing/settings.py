@@ -2,10 +2,10 @@
 
 from pydantic import Field
 
-from meshswarm.schema import Duration, Schema
+from meshswarm.schema import BuiltInSchema, Duration
 
 
-class RoutingSettings(Schema):
+class RoutingSettings(BuiltInSchema):
     hello_interval: Duration = Field(1, ge=0.01, le=3600)
     """The time between a router's hellos."""
     hellos_per_update: int = Field(4, ge=1, le=1000)

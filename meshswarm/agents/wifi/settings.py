@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from meshswarm.network.topology import Coordinate
-from meshswarm.schema import Id, Schema
+from meshswarm.schema import BuiltInSchema, Id
 
 CHANNELS_2_4_GHZ = (1, 6, 11)
 CHANNELS_5_GHZ = (36, 40, 44, 48)
@@ -19,7 +19,7 @@ Power = Annotated[float, Field(ge=1, le=MOST_POWER_MW)]
 Level = Annotated[float, Field(ge=-120, le=0)]
 
 
-class WifiSettings(Schema):
+class WifiSettings(BuiltInSchema):
     channels: list[int] | None = Field(None, min_length=1, max_length=64)
     """The numbers of the 20 MHz channels to choose from: by default 1, 6 and 11, and 36 to 48 at 5 GHz."""
     powers_mw: list[Power] | None = Field(None, min_length=1, max_length=32)

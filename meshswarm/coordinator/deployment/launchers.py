@@ -40,6 +40,9 @@ class Launcher(ABC):
     broker_stops = 0
     _owns_broker = False
 
+    def warm_up(self) -> None:  # noqa: B027
+        """Begin what `start` will wait for. `close` ends it."""
+
     @abstractmethod
     async def start(self, run: str) -> Connector:
         """Bring the broker up, if it is this launcher's."""
@@ -118,6 +121,10 @@ class BrokerLauncher(Launcher):
         self._owns_broker = address is None
         self._embedded = EmbeddedBroker(logs / "broker.log")
 
+    def warm_up(self) -> None:
+        if self._owns_broker:
+            self._embedded.spawn()
+
     async def start(self, run: str) -> Connector:
         self._run = run
         self._address = self._given or await self._embedded.start()
@@ -173,6 +180,8 @@ class ProcessLauncher(BrokerLauncher):
     async def close(self) -> None:
         for process in self._processes.values():
             process.kill()
-        for process in self._processes.values():
-            process.communicate()
-        await super().close()
+        try:
+            await super().close()  # the hosts die meanwhile
+        finally:
+            for process in self._processes.values():
+                process.communicate()

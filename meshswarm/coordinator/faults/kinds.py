@@ -5,12 +5,12 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from meshswarm.network.topology import Coordinate
-from meshswarm.schema import Duration, Id, Schema
+from meshswarm.schema import BuiltInSchema, Duration, Id
 
 EVENT_AGENT = "event-agent"
 
 
-class Timed(Schema):
+class Timed(BuiltInSchema):
     """Without `at`, `at_step` or `at_event` a fault is there from the start; without `for` it never ends."""
 
     at: Duration | None = None
@@ -130,7 +130,7 @@ AnyFault = Loss | Delay | Damage | Partition | AgentFault | Move | Drift | Broke
 Fault = Annotated[AnyFault, Field(discriminator="kind")]
 
 
-class FaultList(Schema):
+class FaultList(BuiltInSchema):
     faults: list[Fault] = Field(default_factory=list, max_length=10_000)
 
 

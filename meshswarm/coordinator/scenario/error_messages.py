@@ -10,6 +10,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from meshswarm.errors import InputError, Key, suggest
+from meshswarm.schema import descriptions
 
 _PLAIN_WORDS = {
     "model_type": "keys and values are expected",
@@ -76,7 +77,8 @@ def _describe(details: ErrorDetails, models: list[type[BaseModel]], key: Key) ->
     if kind == "literal_error":
         return f"{_shown(found)} is not a choice here", suggest(str(found), _choices(context["expected"]))
     field = fields.get(str(key[-1])) if key else None
-    hint = " ".join((field.description or "").split()) if field else ""
+    notes = {name: note for model in models for name, note in descriptions(model).items()}
+    hint = " ".join(notes.get(str(key[-1]), "").split()) if field else ""
     if kind == "missing":
         return "this is missing", f"Add it. {hint}".strip()
     if field and not field.is_required() and not field.default_factory:

@@ -11,13 +11,13 @@ from meshswarm.network.medium import MediumSpec
 from meshswarm.network.mobility import MobilitySpec
 from meshswarm.network.propagation import RadioSpec
 from meshswarm.network.spec import NetworkSpec
-from meshswarm.schema import Duration, Schema
+from meshswarm.schema import BuiltInSchema, Duration
 
 FORMAT = 1
 BUNDLED = Path(__file__).parents[2] / "scenarios"
 
 
-class TimingSpec(Schema):
+class TimingSpec(BuiltInSchema):
     """How patient the agents and the coordinator are."""
 
     retry: Duration = Field(0.1, ge=0.001)
@@ -40,7 +40,7 @@ class TimingSpec(Schema):
         return self
 
 
-class ProtocolChoice(Schema):
+class ProtocolChoice(BuiltInSchema):
     """A protocol's name, and its own settings beside it."""
 
     model_config = ConfigDict(extra="allow")
@@ -52,7 +52,7 @@ class ProtocolChoice(Schema):
         return self.model_extra or {}
 
 
-class Scenario(Schema):
+class Scenario(BuiltInSchema):
     """A network, a protocol to run on it, and the faults to inject."""
 
     format: Literal[1] = 1

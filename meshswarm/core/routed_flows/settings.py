@@ -4,12 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from meshswarm.schema import Id, Schema
+from meshswarm.schema import BuiltInSchema, Id
 
 Gain = Annotated[float, Field(ge=-1000, le=1e30)]
 
 
-class MeshSettings(Schema):
+class MeshSettings(BuiltInSchema):
     base: Id | None = None
     """Without `flows`, the node at one end of them all: by default a gateway, or the one with most neighbours."""
     served: int | None = Field(None, ge=1, le=1000)

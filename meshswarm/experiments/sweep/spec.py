@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from meshswarm.schema import Schema
+from meshswarm.schema import BuiltInSchema
 
 FORMAT = 1
 MAX_CELLS = 10_000
@@ -33,7 +33,7 @@ class Level:
     settings: dict[str, Any]
 
 
-class Axis(Schema):
+class Axis(BuiltInSchema):
     """A list of values for one key, or named cases that each set several."""
 
     key: Name | None = None
@@ -86,7 +86,7 @@ def _label_of(value: object) -> Label:
     return label_text(value)
 
 
-class Column(Schema):
+class Column(BuiltInSchema):
     """A measure of each run. Its steps apply in the order of its keys here."""
 
     source: Name = Field(alias="from")
@@ -120,7 +120,7 @@ class Column(Schema):
         return [self.source, self.per] if self.per else [self.source]
 
 
-class Plot(Schema):
+class Plot(BuiltInSchema):
     """One figure. Axes that it does not name are averaged over."""
 
     y: Names = Field(min_length=1, max_length=8)
@@ -141,7 +141,7 @@ class Plot(Schema):
     """The scales that are logarithmic: [x], [y] or [x, y]."""
 
 
-class Quick(Schema):
+class Quick(BuiltInSchema):
     """The smaller size that `--quick` runs."""
 
     replicates: int = Field(2, ge=1)
@@ -152,7 +152,7 @@ class Quick(Schema):
     """More dotted keys to set."""
 
 
-class Sweep(Schema):
+class Sweep(BuiltInSchema):
     """A scenario, what to vary in it, and what to measure."""
 
     format: Literal[1] = 1
