@@ -71,7 +71,8 @@ class Monitor:
             if record.type == "send":
                 copies = 1 if record.to is None or record.shared else len(record.to)
                 messages.sent += copies
-                messages.transmissions += record.frames
+                if record.frames:
+                    messages.transmissions += record.frames
                 messages.bytes += copies * record.size
                 by_kind[record.kind] = by_kind.get(record.kind, 0) + copies
                 if record.repeat:

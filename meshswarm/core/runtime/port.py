@@ -29,8 +29,8 @@ class Port:
         self.storage = dict(assignment.storage)
         self.scheduler = Scheduler(self.id, services.clock, services.recorder)
         self.air = Air(services, assignment, self._publish)
-        self.on_envelope: Callable[[Envelope], None] = lambda envelope: None
-        self.on_wave: Callable[[Wave], None] = lambda wave: None
+        self.on_envelope: Callable[[Envelope], None] = self._deliver_late
+        self.on_wave: Callable[[Wave], None] = self._sense_late
         self.on_retune: Callable[[], None] = lambda: None
         self._seq = assignment.incarnation * LIFE
         self._tally = services.recorder.tally
@@ -212,15 +212,18 @@ class Port:
         self._arrive(envelope)
 
     def _arrive(self, envelope: Envelope) -> None:
-        if self.scheduler.room <= 0 or (self._ahead_of_air and len(self._ahead_of_air) >= MAX_QUEUED):
+        scheduler = self.scheduler
+        if scheduler.room <= 0:
             self._tally.overflowed += 1
         elif not envelope.air or self.air.has_seen(envelope.air):
-            self.scheduler.dispatch(self.on_envelope if self._begun else self._deliver, envelope)
+            scheduler.dispatch(self.on_envelope, envelope)
+        elif len(self._ahead_of_air) >= MAX_QUEUED:
+            self._tally.overflowed += 1
         else:
             self._ahead_of_air.append(envelope)
             if not self._asking_air:
                 self._asking_air = True
-                self.scheduler.loop.call_later(_AIR_PATIENCE, self._ask_air, envelope)
+                scheduler.loop.call_later(_AIR_PATIENCE, self._ask_air, envelope)
 
     def _ask_air(self, oldest: Envelope) -> None:
         self._asking_air = bool(self._ahead_of_air) and self.scheduler.alive
@@ -235,7 +238,7 @@ class Port:
         elif self.air.receive(wave):
             if self._on_real_time:
                 self._witness(wave.t)
-            self.scheduler.dispatch(self.on_wave if self._begun else self._sense, wave)
+            self.scheduler.dispatch(self.on_wave, wave)
             if self._ahead_of_air:
                 held, self._ahead_of_air = self._ahead_of_air, []
                 for envelope in held:
@@ -243,11 +246,13 @@ class Port:
 
     # What waits for the start is queued before the agent exists, so these look their receiver up late.
 
-    def _deliver(self, envelope: Envelope) -> None:
-        self.on_envelope(envelope)
+    def _deliver_late(self, envelope: Envelope) -> None:
+        if self.on_envelope != self._deliver_late:
+            self.on_envelope(envelope)
 
-    def _sense(self, wave: Wave) -> None:
-        self.on_wave(wave)
+    def _sense_late(self, wave: Wave) -> None:
+        if self.on_wave != self._sense_late:
+            self.on_wave(wave)
 
     def _publish(self, topic: str, payload: bytes) -> None:
         if self.scheduler.alive and not self.link.publish(topic, payload):

@@ -40,7 +40,8 @@ class Turn(Generic[S]):
 
     @property
     def others(self) -> list[str]:
-        return [member for member in self.members if member != self._turns.agent.id]
+        holder = self._turns.agent.id
+        return [member for member in self.members if member != holder]
 
     @property
     def following(self) -> str:
@@ -138,7 +139,8 @@ class Turns(Generic[S]):
         self._held = None
         if turn.lost or token.epoch < self.quorum.promised:
             return
-        absent = tuple(member for member in self.members if member not in turn.members)
+        present = set(turn.members)
+        absent = tuple([member for member in self.members if member not in present])
         shrunk = absent != token.absent
         state = msgspec.to_builtins(turn.state)
         token = replace(token, serial=token.serial + 1, state=state, absent=absent, disturbed=shrunk)

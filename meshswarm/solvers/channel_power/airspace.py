@@ -17,7 +17,7 @@ THRESHOLDS = np.array([10 ** (decibels / 10) for decibels in (-2.92, 1.59, 5.98,
 
 
 def rates_at(sinr: Floats) -> Floats:
-    return RATES[THRESHOLDS.searchsorted(sinr, side="right")]
+    return RATES.take(THRESHOLDS.searchsorted(sinr, "right"))
 
 
 @dataclass(frozen=True)
@@ -69,18 +69,28 @@ class Airspace:
         self.total = 0.0
         self._signal = np.zeros(count)
         self._noise = cells.noise
-        self._powers = np.array(cells.powers)[:, None]
-        self._channels = np.arange(1, cells.channels + 1)
+        self._level = cells.noise.copy()
+        """Each cell's, on its own channel."""
+        self._powers = np.array([0.0, *cells.powers])[:, None]
+        self._own_signals = np.outer(cells.own, cells.powers)
+        self._is_channel = np.eye(cells.channels + 1)[:, 1:].copy()
         self._changes = 0
 
     def tune(self, point: int, channel: int, power: float) -> None:
         near, gains = self.cells.reach[point]
-        self.levels[self.channel[point]][near] -= self.power[point] * gains
-        self.levels[channel][near] += power * gains
+        old_channel, old_power = self.channel.item(point), self.power.item(point)
+        if channel != old_channel:
+            self.levels[old_channel][near] -= old_power * gains
+            self.levels[channel][near] += power * gains
+        elif power != old_power:
+            self.levels[channel][near] += (power - old_power) * gains
+        else:
+            return
         self.channel[point], self.power[point] = channel, power
-        self._signal[point] = power * self.cells.own[point]
-        rates = rates_at(self._signal[near] / self.levels[self.channel[near], near])
-        self.total += float((rates - self.rates[near]).sum())
+        self._signal[point] = power * self.cells.own.item(point)
+        self._level[near] = level = self.levels[self.channel[near], near]
+        rates = rates_at(self._signal[near] / level)
+        self.total += sum((rates - self.rates[near]).tolist())
         self.rates[near] = rates
         self._changes += 1
         if self._changes > 4 * len(self.power) + 32:
@@ -104,12 +114,13 @@ class Airspace:
         if interference is not None:
             self._noise = cells.noise + np.maximum(0, interference - load[self.channel, np.arange(count)])
         self.levels = self._noise + load
+        self._level = self.levels[self.channel, np.arange(count)]
         self.rates = rates_at(self.sinr())
         self.total = float(self.rates.sum())
         self._changes = 0
 
     def sinr(self) -> Floats:
-        return self._signal / self.levels[self.channel, np.arange(len(self.power))]
+        return self._signal / self._level
 
     def profile(self) -> Profile:
         return list(zip(self.channel.tolist(), self.power.tolist(), strict=True))
@@ -118,18 +129,22 @@ class Airspace:
         """Every cell's rate if one access point chose otherwise."""
         (near, gains), rates = self.cells.reach[point], self.rates.copy()
         on, signal = self.channel[near], self._signal[near]
-        on[0], signal[0] = channel, power * self.cells.own[point]
-        change = power * (on == channel) - self.power[point] * (on == self.channel[point])
-        rates[near] = rates_at(signal / (self.levels[on, near] + change * gains))
+        on[0], signal[0] = channel, power * self.cells.own.item(point)
+        change = np.zeros(len(self.levels))
+        change[channel] = power
+        change[self.channel[point]] -= self.power[point]
+        rates[near] = rates_at(signal / (self.levels[on, near] + change[on] * gains))
         return rates
 
     def contributions(self, point: int, most: int | None = None) -> Floats:
         """For each channel (row) and power: a cell's rate, less what it takes from the `most` it disturbs most."""
         near, gains = self.cells.reach[point]
-        near, gains = near[1:][:most], gains[1:][:most]
-        channel, signal = self.channel[near], self._signal[near]
-        rest = self.levels[channel, near] - (channel == self.channel[point]) * (self.power[point] * gains)
-        loss = rates_at(signal / (rest + self._powers * gains)) - rates_at(signal / rest)
-        own = rates_at(self._powers * self.cells.own[point] / self.levels[1:, point])
-        contributions: Floats = (own + loss @ (channel[:, None] == self._channels)).T
+        others = slice(1, None if most is None else most + 1)
+        near, gains = near[others], gains[others]
+        on = self._is_channel.take(self.channel[near], 0)
+        added = self._powers - on[:, self.channel.item(point) - 1] * self.power.item(point)
+        rates = rates_at(self._signal[near] / (self._level[near] + added * gains))
+        theirs = rates.dot(on).T
+        own = rates_at(self._own_signals[point] / self.levels[1:, point, None])
+        contributions: Floats = own + (theirs[:, 1:] - theirs[:, :1])
         return contributions

@@ -14,6 +14,7 @@ from meshswarm.solvers.channel_power.airspace import (
     rates_at,
 )
 from meshswarm.solvers.channel_power.sites import Sites
+from collections.abc import Iterator
 
 MAX_EXACT_CELLS = 12
 _MAX_CONFIGURATIONS = 250_000
@@ -126,9 +127,8 @@ def anneal(cells: Cells, random: np.random.Generator) -> Profile:
             airspace.retune(best)
         short = (airspace.rates < cells.rates_alone)[watched].any(axis=1)
         points = np.flatnonzero(short | (count <= _SMALL or not sweep)).tolist()
-        for point in points:
-            scores = airspace.contributions(point, _SCORED_NEIGHBOURS).ravel()
-            choice = int((scores / temperature + random.gumbel(size=len(scores))).argmax())
+        for point, noise in zip(points, _noise(random, len(points), cells, temperature), strict=True):
+            choice = int((airspace.contributions(point, _SCORED_NEIGHBOURS) + noise).argmax())
             airspace.tune(point, choice // levels + 1, cells.powers[choice % levels])
             worth_keeping = point == points[-1] or (sweep > 0 and count <= _SMALL)
             if worth_keeping and airspace.total > best_total:
@@ -136,3 +136,10 @@ def anneal(cells: Cells, random: np.random.Generator) -> Profile:
         if best_total == goal:
             break
     return best
+
+
+def _noise(random: np.random.Generator, visits: int, cells: Cells, temperature: float) -> Iterator[Floats]:
+    """With Gumbel noise added, the highest score is a heat-bath draw."""
+    for done in range(0, visits, _SMALL):
+        size = (min(_SMALL, visits - done), cells.channels, len(cells.powers))
+        yield from random.gumbel(scale=temperature, size=size)

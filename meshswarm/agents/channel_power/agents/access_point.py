@@ -13,6 +13,7 @@ C = TypeVar("C", bound=CellBrief)
 
 _UNITS_IN_THE_NOISE = 2.0**60
 """Interference is summed in whole units, so that the order in which radios are heard leaves no trace."""
+_NO_PART = (0, 0)
 
 
 class AccessPoint(Agent[C]):
@@ -35,8 +36,8 @@ class AccessPoint(Agent[C]):
         self.gains, self._noise_mw, self._unit = gains, noise_mw, noise_mw / _UNITS_IN_THE_NOISE
         self._parts: dict[str, tuple[int, int]] = {}
         self._loads: dict[int, int] = defaultdict(int)
-        for other in self.radio.heard:
-            self._count(other)
+        self._uncounted = set(self.radio.heard)
+        """A radio may change many times between two measurements, so it is counted only at the next."""
 
     async def switch_on(self) -> None:
         self.radio.emit(self.strategy)
@@ -48,8 +49,12 @@ class AccessPoint(Agent[C]):
 
     def noise_on(self, channel: int, without: str | None = None) -> float:
         """Noise plus interference."""
-        theirs, units = self._parts.get(without or "", (0, 0))
-        return self._noise_mw + (self._loads[channel] - units * (theirs == channel)) * self._unit
+        for other in self._uncounted:
+            if other != without:
+                self._count(other)
+        self._uncounted &= {without}
+        theirs, units = self._parts.get(without or "", _NO_PART)
+        return self._noise_mw + (self._loads[channel] - (units if theirs == channel else 0)) * self._unit
 
     def noise_by_channel(self) -> dict[int, float]:
         return {channel: self.noise_on(channel) for channel in range(1, self.brief.channels + 1)}
@@ -62,16 +67,18 @@ class AccessPoint(Agent[C]):
         return Strategy(draw.randint(1, self.brief.channels), draw.choice(self.brief.powers))
 
     def _sense(self, other: str) -> None:
-        self._count(other)
+        self._uncounted.add(other)
         self.on_air(other)
 
     def _count(self, other: str) -> None:
-        channel, units = self._parts.pop(other, (0, 0))
+        channel, units = self._parts.get(other, _NO_PART)
         self._loads[channel] -= units
         if other in self.gains and (emission := self.radio.heard.get(other)):
             units = int(emission.power_mw * self.gains[other] / self._unit)
             self._parts[other] = (emission.channel, units)
             self._loads[emission.channel] += units
+        else:
+            self._parts[other] = _NO_PART
 
     def _first_strategy(self) -> Strategy:
         drawn = self.random_strategy("start")

@@ -16,7 +16,7 @@ class Trier(AccessPoint[NetmaBrief]):
 
     def wants(self, trial: Strategy, step: int, before: float, during: float) -> bool:
         chance = keep_probability(before, during, self.brief.temperature / step**self.brief.cooling)
-        return trial != self.strategy and self.random("keep", step).random() < chance
+        return trial != self.strategy and chance > 0 and self.random("keep", step).random() < chance
 
     def advanced(self, progress: Progress, kept: bool, change: float) -> Progress:
         calm = {"steps": False, "quiet": not kept, "plateau": not kept or abs(change) < self.brief.epsilon}
@@ -51,8 +51,9 @@ class Negotiator(Trier):
         await self.step(step)
         # Every cell must also have sensed the last holder's return to its old strategy.
         readings = await turn.ask_all(Trial(step), after=self.radio.marks([turn.previous]))
-        before += sum(reading.before for reading in readings.values())
-        during = self.rate_with(trial) + sum(reading.during for reading in readings.values())
+        during = self.rate_with(trial)
+        for reading in readings.values():
+            before, during = before + reading.before, during + reading.during
         if kept := self.wants(trial, step, before, during) and await turn.commit():
             self.adopt(trial)
         elif trial != self.strategy:

@@ -105,14 +105,14 @@ class CellReferee(Referee[Any]):
 
     def scene(self) -> Scene:
         top, rates = self.protocol.cells.powers[-1], self.airspace.rates.tolist()
-        glyphs = {}
+        channels = range(1, self.protocol.cells.channels + 1)
+        groups, glyphs = {n: f"channel {self.protocol.wifi_channel(n) or n}" for n in channels}, {}
         for agent, cell in self.index.items():
             if agent in self.settled:
                 channel, power = self.settled[agent]
-                group = f"channel {self.protocol.wifi_channel(channel) or channel}"
                 label = f"{power:g} mW, {rates[cell]:g} Mbit/s"
                 trouble = "" if rates[cell] else "no service"
-                glyphs[agent] = Glyph(group, power / top, label=label, trouble=trouble)
+                glyphs[agent] = Glyph(groups[channel], power / top, label=label, trouble=trouble)
         return Scene(glyphs, caption=f"Size: transmit power, up to {top:g} mW")
 
     def conclude(self) -> Outcome:

@@ -105,7 +105,7 @@ class TrialReferee(CellReferee):
         self.negotiations += 1
         self.collisions += agent in self._collided
         self._collided.discard(agent)
-        missed = [other for other in self.settled if other != agent and other not in heard]
+        missed = sorted(self.settled.keys() - {agent, *heard}, key=self.index.__getitem__)
         self.check_hearing(agent, trial, missed)
         if trial.disturbances == self.disturbances and trial.choice and not self.unsettled:
             self._check_readings(agent, trial.choice, [agent, *heard], (before, during))
@@ -136,8 +136,8 @@ class TrialReferee(CellReferee):
     ) -> None:
         self.applied("readings")
         cells = [self.index[other] for other in counted_in]
-        before = self.airspace.rates[cells].sum()
-        during = self.airspace.rates_if(self.index[agent], *trial)[cells].sum()
+        before = sum(map(self.airspace.rates.item, cells))
+        during = sum(map(self.airspace.rates_if(self.index[agent], *trial).item, cells))
         if totals != (before, during):
             detail = f"{agent} counted {totals[0]:g} and {totals[1]:g} Mbit/s"
             self.fail("readings", f"{detail}, but the air gives {before:g} and {during:g}", [agent])
