@@ -29,7 +29,6 @@ class Schema(BaseModel):
         frozen=True,
         allow_inf_nan=False,
         populate_by_name=True,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
 
@@ -42,6 +41,10 @@ class Schema(BaseModel):
             if field and not re.search(r"bool|True|False|Any|object", str(field.annotation)):
                 raise ValueError(f"`{key}` cannot be {str(value).lower()}")
         return data
+
+
+# Set afterwards, or pydantic would search every loaded module for the source of this class, which has no fields.
+Schema.model_config["use_attribute_docstrings"] = True
 
 
 class BuiltInSchema(Schema):

@@ -1,6 +1,7 @@
 """The two kinds of time a process needs: one to order the journal, one to run time-outs."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable
 
@@ -67,11 +68,13 @@ class Clock:
         finally:
             timer.cancel()
 
-    def witness(self, t: float) -> None:
+    def witness(self, t: float, largest_lead: float = math.inf) -> None:
+        """A time that is further ahead of this clock than `largest_lead` is not believed."""
         if t > 0 and not self.virtual:
             origin = self.steady() - t - 2e-6
             if self._origin is None or origin < self._origin:
-                self._origin = origin
+                if t < self.now() + largest_lead:
+                    self._origin = origin
             elif origin - self._origin > self._transit:
                 self._transit = min(origin - self._origin, _LONGEST_TRANSIT)
 

@@ -4,6 +4,7 @@ paho makes a lock and several objects for each message, which costs more than an
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 from meshswarm.broker.envelope import MAX_PAYLOAD
 from meshswarm.broker.link import Receiver
@@ -18,12 +19,17 @@ _LONGEST_PACKET = MAX_PAYLOAD + 2**16 + 8
 
 
 def publish_packet(topic: str, payload: bytes) -> bytes:
+    return _header(topic, len(payload)) + payload
+
+
+@lru_cache(maxsize=4096)
+def _header(topic: str, size: int) -> bytes:
     name = topic.encode()
-    header, length = [_PUBLISH], 2 + len(name) + len(payload)
+    header, length = [_PUBLISH], 2 + len(name) + size
     while length > 127:
         header.append(length & 127 | 128)
         length >>= 7
-    return b"".join((bytes((*header, length, len(name) >> 8, len(name) & 255)), name, payload))
+    return bytes((*header, length, len(name) >> 8, len(name) & 255)) + name
 
 
 class PacketReader:

@@ -83,7 +83,7 @@ class _Run:
             folder.flush()
         options.on_progress(Progress("solving"))
         try:
-            launcher.warm_up()
+            launcher.warm_up(hosts)
             best = self._solve(0.0)
         except BaseException:
             asyncio.run(launcher.close())

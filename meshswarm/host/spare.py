@@ -17,24 +17,35 @@ _COMMAND = (sys.executable, "-P", "-m", "meshswarm.host.process")
 
 SPARE = "--spare"
 
-_spares: dict[str, "subprocess.Popen[bytes]"] = {}
+Process = subprocess.Popen[bytes]
+
+_early: dict[str, Process] = {}
 
 
 def start_spare(name: str = "host-1") -> None:
-    """`ps` shows its name. If no run takes it, it ends with this process."""
+    """For the command line, before it has a run. If no run takes it, it ends with this process."""
+    if spare := take_spare(name):
+        _early[name] = spare
+
+
+def take_spare(name: str) -> Process | None:
+    """The one that was started early, or a new one. `ps` shows its name."""
     with contextlib.suppress(OSError):  # the launch will meet the same trouble, and report it
-        _spares[name] = _spawn((SPARE, name), {}, subprocess.DEVNULL)
+        return _early.pop(name, None) or _spawn((SPARE, name), {}, subprocess.DEVNULL)
+    return None
 
 
 def start_host(
-    name: str, arguments: Sequence[str], environment: Mapping[str, str], log: Path
-) -> "subprocess.Popen[bytes]":
+    spare: Process | None, arguments: Sequence[str], environment: Mapping[str, str], log: Path
+) -> Process:
     with log.open("ab") as output:
-        if (spare := _spares.pop(name, None)) and spare.stdin:
-            with contextlib.suppress(OSError):
+        if spare and spare.stdin:
+            try:
                 spare.stdin.write(json.dumps([arguments, environment, str(log.absolute())]).encode() + b"\n")
                 spare.stdin.flush()
                 return spare
+            except OSError:
+                spare.communicate()  # it has died, and a host with a log will say why
         return _spawn(arguments, environment, output)
 
 
@@ -50,9 +61,7 @@ def await_arguments() -> list[str]:
     return list(arguments)
 
 
-def _spawn(
-    arguments: Sequence[str], environment: Mapping[str, str], output: IO[bytes] | int
-) -> "subprocess.Popen[bytes]":
+def _spawn(arguments: Sequence[str], environment: Mapping[str, str], output: IO[bytes] | int) -> Process:
     return subprocess.Popen(
         [*_COMMAND, *arguments],
         stdin=subprocess.PIPE,

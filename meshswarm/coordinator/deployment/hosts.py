@@ -18,7 +18,7 @@ from meshswarm.broker.link import Connector, Link
 from meshswarm.broker.pulse import Pulse
 from meshswarm.broker.records import Record
 from meshswarm.broker.topics import Topics
-from meshswarm.coordinator.deployment.launchers import Launcher
+from meshswarm.coordinator.deployment.launchers import Launcher, host_name
 from meshswarm.coordinator.deployment.merge import Merger
 from meshswarm.errors import EnvironmentFailure
 
@@ -109,7 +109,7 @@ class HostPool:
         await self.link.subscribe([self.topics.any_report])
 
     async def launch(self) -> str:
-        self._launched.append(name := f"host-{len(self._launched) + 1}")
+        self._launched.append(name := host_name(len(self._launched)))
         await self.launcher.launch(name)
         return name
 

@@ -14,11 +14,15 @@ from meshswarm.broker.mqtt import MqttConnector
 from meshswarm.broker.sim import SimBroker
 from meshswarm.host.host import Host
 from meshswarm.host.programs.command import chosen_program
-from meshswarm.host.spare import start_host
+from meshswarm.host.spare import start_host, take_spare
 from meshswarm.registry import plugin_files
 from meshswarm.tuning import core_count
 
 _AGENTS_PER_HOST = 40
+
+
+def host_name(launched_before: int) -> str:
+    return f"host-{launched_before + 1}"
 
 
 def program_flags() -> list[str]:
@@ -40,8 +44,8 @@ class Launcher(ABC):
     broker_stops = 0
     _owns_broker = False
 
-    def warm_up(self) -> None:  # noqa: B027
-        """Begin what `start` will wait for. `close` ends it."""
+    def warm_up(self, hosts: int | None) -> None:  # noqa: B027
+        """Begin what `start` and `launch` will wait for. `close` ends it."""
 
     @abstractmethod
     async def start(self, run: str) -> Connector:
@@ -121,7 +125,7 @@ class BrokerLauncher(Launcher):
         self._owns_broker = address is None
         self._embedded = EmbeddedBroker(logs / "broker.log")
 
-    def warm_up(self) -> None:
+    def warm_up(self, hosts: int | None) -> None:
         if self._owns_broker:
             self._embedded.spawn()
 
@@ -154,11 +158,17 @@ class ProcessLauncher(BrokerLauncher):
         super().__init__(address, logs)
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
 
+    def warm_up(self, hosts: int | None) -> None:
+        super().warm_up(hosts)
+        for number in range(min(hosts or 1, core_count())):
+            if spare := take_spare(name := host_name(number)):
+                self._processes[name] = spare
+
     async def launch(self, host: str) -> None:
         options = ["--tethered", *program_flags(), *map(str, plugin_files())]
         arguments = [str(self._address), self._run, host, *options]
         self._processes[host] = start_host(
-            host, arguments, self._address.environment, self._logs / f"{host}.log"
+            self._processes.get(host), arguments, self._address.environment, self._logs / f"{host}.log"
         )
 
     def exited(self, host: str) -> str | None:

@@ -104,9 +104,8 @@ class Port:
         if receivers is None:
             record.size = self._post(services.topics.everyone, envelope)
         elif record.shared:
-            record.size = self._post(
-                services.topics.near(self.id), RadioEnvelope(*astuple(envelope), receivers)
-            )
+            envelope = RadioEnvelope(now, self.id, seq, None, kind, raw, ask, floor, marks, receivers)
+            record.size = self._post(services.topics.near(self.id), envelope)
         else:
             for receiver in receivers:
                 envelope.to = receiver
@@ -169,15 +168,11 @@ class Port:
             self._tally.rejected += 1
             return
         if self._on_real_time:
-            self._witness(envelope.t)
+            services.clock.witness(envelope.t, _LARGEST_CLOCK_LEAD)
         if services.impairments.active or envelope.delay:
             self._impair(envelope, payload)
         else:
             self._arrive(envelope)
-
-    def _witness(self, t: float) -> None:
-        if t < self.services.clock.now() + _LARGEST_CLOCK_LEAD:
-            self.services.clock.witness(t)
 
     def _impair(self, envelope: RadioEnvelope, payload: bytes) -> None:
         services, echoes, lateness = self.services, [0.0], envelope.delay
@@ -237,7 +232,7 @@ class Port:
             self._tally.rejected += 1
         elif self.air.receive(wave):
             if self._on_real_time:
-                self._witness(wave.t)
+                self.services.clock.witness(wave.t, _LARGEST_CLOCK_LEAD)
             self.scheduler.dispatch(self.on_wave, wave)
             if self._ahead_of_air:
                 held, self._ahead_of_air = self._ahead_of_air, []

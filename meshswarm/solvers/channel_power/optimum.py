@@ -1,5 +1,6 @@
 """The profile with the highest total rate: proved for small networks, and searched for in larger ones."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,6 @@ from meshswarm.solvers.channel_power.airspace import (
     rates_at,
 )
 from meshswarm.solvers.channel_power.sites import Sites
-from collections.abc import Iterator
 
 MAX_EXACT_CELLS = 12
 _MAX_CONFIGURATIONS = 250_000
