@@ -22,6 +22,7 @@ def hunt(
     *,
     plans: int = 200,
     vary: bool = False,
+    whole: bool = False,
     seed: int | None = None,
     network: str | Path | None = None,
     set: Mapping[str, object] | None = None,
@@ -36,6 +37,7 @@ def hunt(
 ) -> Hunt:
     """Try random fault plans on `sim`, and shrink each kind of failure to a scenario that shows it.
 
+    With `whole`, no plan is cut short once the swarm has settled.
     Unless `keep` is false, each finding's scenario and report go to `out`, or to a new folder in `runs/`.
     """
     with choosing(Program.parse(program, program_for)):
@@ -47,6 +49,7 @@ def hunt(
             hunted,
             plans=plans,
             first_seed=seed,
+            whole=whole,
             keep_going=keep_going,
             workers=workers,
             on_progress=on_progress,

@@ -30,6 +30,9 @@ def hunt(
     vary: Annotated[
         bool, typer.Option("--vary", help="Also draw the network's size, the settings and the timing.")
     ] = False,
+    whole: Annotated[
+        bool, typer.Option("--whole", help="Cut no plan short once the swarm has settled.")
+    ] = False,
     seed: Annotated[
         int | None, typer.Option(metavar="N", help="The first seed; by default the scenario's.")
     ] = None,
@@ -53,6 +56,7 @@ def hunt(
             scenario,
             plans=plans,
             vary=vary,
+            whole=whole,
             seed=seed,
             network=network,
             set=dict(map(parse_setting, settings or ())),
@@ -78,6 +82,8 @@ def hunt(
 
 def _print(found: Hunt, flags: str) -> None:
     print(f"{found.plans:,} fault plans tried, {len(found.failing_seeds) or 'none'} failed")
+    if found.cut_short:
+        print(f"{found.cut_short:,} of them ended once the swarm had settled; --whole runs each as written")
     if skipped := found.skipped_seeds:
         print(
             plain(

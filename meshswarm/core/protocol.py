@@ -138,6 +138,14 @@ class Protocol(ABC, Generic[S]):
         return {}
 
     @classmethod
+    def cut_short(cls, settings: S) -> dict[str, Any]:
+        """For `hunt`: dotted scenario keys that end a run once the swarm has settled, if it would go on long after.
+
+        The swarm must still come to rest by its own rule, so that the final checks apply.
+        """
+        return {}
+
+    @classmethod
     def settings_type(cls) -> type[S]:
         found = type_argument(cls, Protocol)
         return Schema if found is Any else found  # type: ignore[return-value]

@@ -147,6 +147,11 @@ class Netma(CellProtocol[NetmaSettings]):
         return super().promises() if by_token else Promises(may_lose=len(self.network.nodes) - 1)
 
     @classmethod
+    def cut_short(cls, settings: NetmaSettings) -> dict[str, Any]:
+        worth_it = settings.stop == "steps" and (settings.steps or math.inf) > 2 * settings.patience
+        return {"protocol.stop": "plateau"} if worth_it else {}
+
+    @classmethod
     def variation(cls, draw: Random) -> dict[str, Any]:
         return super().variation(draw) | {
             "protocol.access": draw.choice(("token", "token", "backoff")),

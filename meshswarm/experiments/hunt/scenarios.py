@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +40,14 @@ class HuntedScenario:
 
     def protocol_name(self) -> str:
         return self._shape()[1].name
+
+    def cut_short(self) -> "HuntedScenario | None":
+        """The same, ending once the swarm has settled, if the protocol knows how and nothing else needs the time."""
+        scenario, protocol, settings = self._shape()
+        if self.vary or scenario.faults or scenario.mobility or scenario.duration:
+            return None
+        keys, given = protocol.cut_short(settings), self.overrides or {}
+        return replace(self, overrides={**given, **keys}) if keys and not keys.keys() & given.keys() else None
 
     def _shape(self) -> tuple[Scenario, type[Protocol[Any]], Any]:
         document, _ = self.document()

@@ -1,11 +1,10 @@
 """The search itself."""
 
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
-from itertools import chain, groupby, pairwise
-from typing import Any
+from itertools import chain, groupby, islice, pairwise, repeat
+from typing import Any, NamedTuple
 
 from meshswarm.broker.records import Record
 from meshswarm.broker.sim import LATENCY
@@ -22,6 +21,10 @@ from meshswarm.experiments.workers import worker_pool
 from meshswarm.host.programs.command import chosen_program
 from meshswarm.tuning import core_count
 
+SEEDS_PER_WHOLE_RUN = 8
+"""Where plans are cut short, one in this many still runs as written."""
+
+_BATCHES_AT_ONCE = 1000
 _MOST_SHRUNK = 5
 _MOST_SEEDS_FOR_A_BASELINE = 100
 
@@ -51,6 +54,8 @@ class Hunt:
     """Seeds whose network the protocol cannot use. They are not among `plans`."""
     skipped_because: str = ""
     """The cause for the first of those."""
+    cut_short: int = 0
+    """How many of `plans` were set to end once the swarm had settled."""
 
 
 @dataclass(frozen=True)
@@ -62,11 +67,18 @@ class _Attempt:
     refusal: str = ""
 
 
+class _Batch(NamedTuple):
+    scenario: HuntedScenario
+    baseline: Baseline | None
+    seeds: list[int]
+
+
 def hunt(
     scenario: HuntedScenario,
     *,
     plans: int,
     first_seed: int | None = None,
+    whole: bool = False,
     keep_going: bool = False,
     workers: int | None = None,
     on_progress: Callable[[Hunt], None] = lambda hunt: None,
@@ -74,18 +86,21 @@ def hunt(
     """Plan `n` has seed `first_seed + n`, which fixes its network and its faults, on any number of workers."""
     first = scenario.first_seed() if first_seed is None else first_seed
     seeds, report = range(first, first + plans), Hunt()
-    with closing(_attempts(scenario, seeds, workers or core_count())) as attempts:
+    short = None if whole else scenario.cut_short()
+    with closing(_attempts(scenario, short, seeds, workers or core_count())) as attempts:
         for attempt in attempts:
+            form = short if short and _is_cut(short, attempt.seed) else scenario
             if attempt.refusal:
                 report.skipped_seeds.append(attempt.seed)
                 report.skipped_because = report.skipped_because or attempt.refusal
             else:
                 report.plans += 1
+                report.cut_short += form is short
             if check := attempt.failure:
                 report.failing_seeds.append(attempt.seed)
                 known = [finding.check.name for finding in report.findings]
                 if check.name not in known and len(known) < _MOST_SHRUNK:
-                    plan = _bounded(scenario.plan(attempt.seed), attempt.baseline)
+                    plan = _bounded(form.plan(attempt.seed), attempt.baseline)
                     report.findings.append(_shrunk(plan, attempt.faults, check))
             on_progress(report)
             if check and not keep_going:
@@ -95,22 +110,32 @@ def hunt(
     return report
 
 
-def _attempts(scenario: HuntedScenario, seeds: range, workers: int) -> Generator[_Attempt, None, None]:
-    if scenario.vary:
-        batches = [list(batch) for _, batch in groupby(seeds, lambda seed: seed // SEEDS_PER_VARIATION)]
-        work = partial(_attempt_batch, scenario, None)
-    else:
-        batches = [[seed] for seed in seeds]
-        work = partial(_attempt_batch, scenario, _baseline(scenario, seeds[:_MOST_SEEDS_FOR_A_BASELINE]))
-    if workers == 1:
-        yield from chain.from_iterable(map(work, batches))
-        return
-    pool = worker_pool(workers)
-    try:
-        for start in range(0, len(batches), 1000):
-            yield from chain.from_iterable(pool.map(work, batches[start : start + 1000]))
-    finally:
-        pool.shutdown(cancel_futures=True)
+def _attempts(
+    scenario: HuntedScenario, short: HuntedScenario | None, seeds: range, workers: int
+) -> Generator[_Attempt, None, None]:
+    with ExitStack() as stack:
+        spread: Callable[..., Iterator[Any]] = map
+        if workers > 1:
+            stack.callback((pool := worker_pool(workers)).shutdown, cancel_futures=True)
+            spread = pool.map
+        batches: Iterator[_Batch]
+        if scenario.vary:
+            groups = groupby(seeds, lambda seed: seed // SEEDS_PER_VARIATION)
+            batches = (_Batch(scenario, None, list(group)) for _, group in groups)
+        else:
+            forms = [scenario, short] if short else [scenario]
+            baselines = list(spread(_baseline, forms, repeat(seeds[:_MOST_SEEDS_FOR_A_BASELINE])))
+            batches = (
+                _Batch(forms[form], baselines[form], [seed])
+                for seed in seeds
+                for form in [int(_is_cut(short, seed))]
+            )
+        while some := list(islice(batches, _BATCHES_AT_ONCE)):
+            yield from chain.from_iterable(spread(_attempt_batch, some))
+
+
+def _is_cut(short: HuntedScenario | None, seed: int) -> bool:
+    return short is not None and seed % SEEDS_PER_WHOLE_RUN != 0
 
 
 def _baseline(scenario: HuntedScenario, seeds: Sequence[int]) -> Baseline:
@@ -131,7 +156,8 @@ def _baseline(scenario: HuntedScenario, seeds: Sequence[int]) -> Baseline:
     return Baseline(0, 0.0)
 
 
-def _attempt_batch(scenario: HuntedScenario, baseline: Baseline | None, seeds: list[int]) -> list[_Attempt]:
+def _attempt_batch(batch: _Batch) -> list[_Attempt]:
+    scenario, baseline, seeds = batch
     if baseline is None:
         start = seeds[0] - seeds[0] % SEEDS_PER_VARIATION
         baseline = _baseline(scenario, range(start, start + SEEDS_PER_VARIATION))
