@@ -2,6 +2,7 @@
 
 import gzip
 from base64 import b64encode
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import msgspec
@@ -9,6 +10,7 @@ import msgspec
 from meshswarm.coordinator.results.result import Result
 from meshswarm.errors import InputError
 from meshswarm.files import write_whole
+from meshswarm.tuning import core_count
 from meshswarm.views.digest import Digest
 from meshswarm.views.overview import cast, overview
 from meshswarm.views.page import VIEWER
@@ -17,6 +19,7 @@ from meshswarm.views.passages import Passage, by_importance
 MAX_PASSAGES = 160
 MAX_PASSAGE_TEXT = 9_000_000
 """Characters of packed passages. A mail's encoding adds a third, and the whole still stays under 15 MB."""
+_MOST_THREADS = 4
 
 
 class _Embedded(msgspec.Struct):
@@ -38,8 +41,11 @@ def write_report(folder: Path, result: Result | None) -> Path:
     kept: list[Passage] = []
     packed: dict[int, str] = {}
     room = MAX_PASSAGE_TEXT - len(_pack(encode(overview(digest, [], result))))
-    for passage in by_importance(digest.passages, failures + digest.moments, MAX_PASSAGES):
-        if len(text := _pack(passage.read(digest.journal))) <= room:
+    chosen = by_importance(digest.passages, failures + digest.moments, MAX_PASSAGES)
+    with ThreadPoolExecutor(min(_MOST_THREADS, core_count())) as pool:  # zlib lets other threads run
+        texts = list(pool.map(lambda passage: _pack(passage.read(digest.journal)), chosen))
+    for passage, text in zip(chosen, texts, strict=True):
+        if len(text) <= room:
             room -= len(text)
             kept.append(passage)
             packed[passage.number] = text

@@ -154,10 +154,10 @@ class Port:
         if topic == self._inbox:
             envelope = services.framer.open(payload, ENVELOPES)
         elif topic.startswith(self._air_prefix):
-            self._receive_wave(services.waves[payload])
+            self._receive_wave(services.waves.open(payload))
             return
         else:
-            envelope = services.broadcasts[payload]
+            envelope = services.broadcasts.open(payload)
         if envelope is None or envelope.sender not in services.known:
             self._tally.rejected += 1
             return

@@ -3,7 +3,7 @@
 import asyncio
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from msgspec.msgpack import Decoder
 
@@ -23,18 +23,19 @@ _LARGEST_KEPT_FRAME = 8192
 T = TypeVar("T")
 
 
-class SharedFrames(dict[bytes, T | None]):
+class SharedFrames(Generic[T]):
     """Opens a frame that several agents of a host may get, once. Each still decodes its own copy of the body."""
 
     def __init__(self, framer: Framer, decoder: "Decoder[T]") -> None:
         self._framer, self._decoder = framer, decoder
+        self._opened: dict[bytes, T] = {}
 
-    def __missing__(self, payload: bytes) -> T | None:
-        if len(self) >= _OPENED_FRAMES:
-            self.clear()
-        content = self._framer.open(payload, self._decoder)
-        if len(payload) <= _LARGEST_KEPT_FRAME:
-            self[payload] = content
+    def open(self, payload: bytes) -> T | None:
+        if (content := self._opened.get(payload)) is None:
+            if len(self._opened) >= _OPENED_FRAMES:
+                self._opened.clear()
+            if (content := self._framer.open(payload, self._decoder)) and len(payload) <= _LARGEST_KEPT_FRAME:
+                self._opened[payload] = content
         return content
 
 

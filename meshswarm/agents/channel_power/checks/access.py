@@ -27,9 +27,10 @@ class NetmaReferee(TrialReferee, TokenReferee[Any]):
         return tuple(self.index)
 
     def on_send(self, record: Record) -> None:
-        super().on_send(record)
-        if record.repeat and record.kind == "trial":
-            self._asked_again.update(record.to or ())
+        if record.kind == "trial":
+            super().on_send(record)
+            if record.repeat:
+                self._asked_again.update(record.to or ())
 
     def on_role(self, agent: str, role: str, data: dict[str, Any]) -> None:
         elections = self.elections
