@@ -25,6 +25,7 @@ from meshswarm.cli.options import (
 from meshswarm.cli.view import Bind, Browser, Port
 from meshswarm.coordinator.options import Hosts, Launch, Options, Runtime
 from meshswarm.coordinator.results.folder import new_folder
+from meshswarm.coordinator.side_solver import side_solver
 from meshswarm.errors import EnvironmentFailure, InputError
 from meshswarm.files import Unbreakable
 from meshswarm.host.programs.command import Program, choosing
@@ -83,6 +84,8 @@ def run(
         with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
             paced = [*(settings or ()), *([f"timing.pace={pace}"] if pace else ())]
             plan = plan_from(scenario, seed, network, paced, plugins)
+            if runtime == "sim" and not options.real_time:
+                options = replace(options, solver=stack.enter_context(side_solver(plan.protocol)))
             folder = new_folder(out, plan.name)
             try:
                 server = stack.enter_context(serving(folder, bind, port, browser=browser)) if watch else None

@@ -7,6 +7,7 @@ from typing import Literal
 
 from meshswarm.broker.address import BrokerAddress
 from meshswarm.broker.records import Record
+from meshswarm.coordinator.side_solver import SideSolver
 from meshswarm.errors import InputError
 
 Runtime = Literal["mqtt", "sim"]
@@ -42,6 +43,8 @@ class Options:
     """Sees each record but those of messages, in order."""
     on_progress: Callable[[Progress], None] = lambda progress: None
     interrupt: threading.Event = field(default_factory=threading.Event)
+    solver: SideSolver | None = None
+    """Already at work on the best known answer, so that the run need not wait for it."""
 
     def __post_init__(self) -> None:
         if self.runtime not in ("mqtt", "sim"):

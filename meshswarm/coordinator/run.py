@@ -32,6 +32,8 @@ from meshswarm.errors import EnvironmentFailure, InputError, machine_failure
 from meshswarm.files import write_whole
 
 MAX_HOSTS = 500
+_MOST_HELD_BYTES = 20_000_000
+"""Of the journal, while a side solver is at work. Then the run waits for it."""
 _REPORT_SECONDS_PER_AGENT = 1e-4
 """Working out how far a swarm has come takes a look at every agent, so a large one reports less often."""
 
@@ -71,6 +73,8 @@ class _Run:
         self._plan, self._options, self._folder = plan, options, folder
         self._virtual = options.runtime == "sim"
         self._monitor = Monitor(plan, folder.journal if folder else None, options.on_record)
+        self._solver = options.solver
+        self._best: Solution | None = None
         self._next_report = 0.0
         self._error: Exception | None = None
 
@@ -81,10 +85,13 @@ class _Run:
         self._monitor.take([Record(0.0, "run", kind="start", data=header)])
         if folder:
             folder.flush()
-        options.on_progress(Progress("solving"))
         try:
             launcher.warm_up(hosts)
-            best = self._solve(0.0)
+            if self._solver:
+                self._monitor.hold()
+            else:
+                options.on_progress(Progress("solving"))
+                self._solve(0.0)
         except BaseException:
             asyncio.run(launcher.close())
             raise
@@ -100,10 +107,13 @@ class _Run:
         seconds = Seconds(round(started - began, 3), self._monitor.last_progress, round(ended - started, 3))
         seconds.connecting = round(lifecycle.placement.seconds_connecting, 4)
 
+        self._collect_solution(wait=ending.status != "interrupted")
+
         def final_solution() -> Solution | None:
             referee = self._monitor.referee
-            changed = referee.down or referee.protocol is not plan.protocol
-            return self._solve(referee.now) if changed and ending.status != "interrupted" else best
+            if (referee.down or referee.protocol is not plan.protocol) and ending.status != "interrupted":
+                self._solve(referee.now)
+            return self._best
 
         result = assemble_result(
             plan,
@@ -158,17 +168,30 @@ class _Run:
             )
         return count
 
-    def _solve(self, t: float) -> Solution | None:
+    def _solve(self, t: float) -> None:
         referee = self._monitor.referee
-        best = referee.protocol.solve(frozenset(referee.down)) if self._options.solve else None
-        if best:
-            self._monitor.take([Record(t, "best", kind=best.kind, data={"value": float(best.value)})])
-        return best
+        self._best = referee.protocol.solve(frozenset(referee.down)) if self._options.solve else None
+        self._monitor.take_best(t, self._best)
+
+    def _collect_solution(self, *, wait: bool) -> None:
+        """Without `wait`, a side solver that is still at work is given up."""
+        solver, self._solver = self._solver, None
+        if solver is None:
+            return
+        try:
+            if wait and not solver.done:
+                self._options.on_progress(Progress("solving"))
+            if wait or solver.done:
+                self._best = solver.solution()
+        finally:
+            self._monitor.take_best(0.0, self._best)
 
     def _report_progress(self) -> None:
         if time.monotonic() >= self._next_report:
             self._next_report = time.monotonic() + 0.04 + _REPORT_SECONDS_PER_AGENT * len(self._plan.members)
             monitor = self._monitor
+            if self._solver and (self._solver.done or monitor.held_bytes > _MOST_HELD_BYTES):
+                self._collect_solution(wait=True)
             if self._folder:
                 self._folder.flush()
             failures = tuple(f"{name}: {found.detail}" for name, found in monitor.referee.failures.items())

@@ -65,7 +65,7 @@ class Radio(Generic[E]):
         await self.until(all_heard, what="a first emission", whom=missing)
 
     def _forget_the_distant(self) -> None:
-        for radio in [radio for radio in self._waves if radio not in self._air.waves]:
+        for radio in [radio for radio in self._waves if radio not in self._air.versions]:
             del self._waves[radio]
             self.heard.pop(radio, None)
 

@@ -147,14 +147,17 @@ class Digest:
 
     def _take(self, lines: list[bytes]) -> None:
         traffic, passage = self.traffic, self.passages[-1] if self.passages else None
+        sent: dict[tuple[float, str], int] = {}  # on sim, most messages share their instant with others
         for line in lines:
             try:
                 record = _decode_line(line)
                 if passage is None or passage.size >= PASSAGE_BYTES:
                     passage = self._open_passage(max(record.t, self.end))
                 if record.type == "send":
-                    copies = 1 if record.to is None or record.shared else len(record.to)
-                    traffic.count_sent(record.t, record.kind, copies)
+                    key = record.t, record.kind
+                    sent[key] = sent.get(key, 0) + (
+                        1 if record.to is None or record.shared else len(record.to)
+                    )
                 elif record.type != "hit":
                     self._follow(record)
                 elif _decode_hit(record.data).effect in ("dropped", "corrupted", "lost"):
@@ -169,6 +172,8 @@ class Digest:
             self._lines += 1
             self.size += len(line)
             passage.size += len(line)
+        for (t, kind), copies in sent.items():
+            traffic.count_sent(t, kind, copies)
 
     def _open_passage(self, t: float) -> Passage:
         if len(self.passages) >= MAX_PASSAGES:

@@ -250,9 +250,9 @@ class HostPool:
             self.largest_message = max(self.largest_message, *(record.size for record in records))
         for record in records:
             # Roles are read here, ahead of the merge, because a fault must hit the holder of this moment.
-            if record.type == "role" and record.t >= self._role_times.get(record.kind, 0.0):
-                self.holders[record.kind], self._role_times[record.kind] = record.agent, record.t
-            if record.type in ("note", "role"):
+            if record.type in {"note", "role"}:
+                if record.type == "role" and record.t >= self._role_times.get(record.kind, 0.0):
+                    self.holders[record.kind], self._role_times[record.kind] = record.agent, record.t
                 self.on_event(record)
         self._merger.add(records)
         self._merger.promise(host.name, batch.upto)

@@ -20,6 +20,7 @@ from meshswarm.coordinator.results.mistakes import (
 )
 from meshswarm.coordinator.results.result import Check, Messages, Status
 from meshswarm.coordinator.scenario.plan import Plan
+from meshswarm.core.protocol import Solution
 from meshswarm.core.referee import Counted, Outcome, Referee
 
 SETTLING_TIMEOUTS = 3
@@ -55,6 +56,8 @@ class Monitor:
         self._journal, self._on_record = journal, on_record
         self._livelock = Livelock(self.referee, len(self.agents), plan.protocol.maximise)
         self._lines: list[Record] = []
+        self._held: list[bytes] | None = None
+        self.held_bytes = 0
         self._failures_told = 0
         self._count = self._next_scene = 0
         self._scene: tuple[float, bytes] = (0.0, b"")
@@ -85,6 +88,21 @@ class Monitor:
             else:
                 self._follow(record)
         self._write()
+
+    def hold(self) -> None:
+        """Keep the next line of the journal for the best known answer, and all later ones back until it comes."""
+        self._held = []
+
+    def take_best(self, t: float, best: Solution | None) -> None:
+        """Lines are not counted for it, so the journal is the same however late it comes."""
+        held, self._held = self._held or [], None
+        if best:
+            record = Record(t, "best", kind=best.kind, data={"value": float(best.value)})
+            held.insert(0, encode_records([record]))
+            if self._on_record:
+                self._on_record(record)
+        if self._journal:
+            self._journal.write(b"".join(held))
 
     def conclude(self, status: Status, end: float) -> tuple[Outcome, list[Check]]:
         outcome = Outcome()
@@ -222,8 +240,11 @@ class Monitor:
         self._next_scene = count + max(len(encoded) // _SCENE_BYTES_PER_RECORD, count // _SCENES_PER_DOUBLING)
 
     def _write(self) -> None:
-        if self._journal:
+        if self._journal and self._held is None:
             self._journal.write(encode_records(self._lines))
+        elif self._journal and self._held is not None:
+            self._held.append(lines := encode_records(self._lines))
+            self.held_bytes += len(lines)
         self._count += len(self._lines)
         self._lines.clear()
 

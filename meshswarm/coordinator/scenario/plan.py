@@ -113,9 +113,8 @@ def check_shape(document: Document) -> tuple[Scenario, type[Protocol[Any]], Any]
         cause = f"this is format {version}, and this release reads up to format {FORMAT}"
         raise InputError(cause, hint="Upgrade meshswarm.", key=("format",))
     scenario = document.validate(Scenario, document.data)
-    protocol_type = find_protocol(
-        name if (name := scenario.protocol.name) in protocol_names() else name.lower()
-    )
+    name = scenario.protocol.name
+    protocol_type = find_protocol(name if name.islower() or name in protocol_names() else name.lower())
     settings = document.validate(protocol_type.settings_type(), scenario.protocol.settings, ("protocol",))
     return scenario, protocol_type, settings
 

@@ -1,4 +1,4 @@
-"""One agent's copy of the air: the latest emission of every radio that it can hear.
+"""One agent's copy of the air: how far it has sensed every radio that it can hear.
 
 Message faults never reach this layer, and it works on while its agent is paused. Only a broker that fails can
 lose a wave; a radio that may have missed one says `hello`, and those in range repeat theirs.
@@ -20,7 +20,7 @@ class Air:
     def __init__(
         self, services: HostServices, assignment: Assignment, publish: Callable[[str, bytes], None]
     ) -> None:
-        self.waves: dict[str, Wave] = {}
+        self.versions: dict[str, int] = {}
         self.own = Wave(0.0, assignment.id, assignment.incarnation * LIFE, NOTHING, NOTHING)
         self.own_mark: tuple[Mark, ...] = ()
         self._services = services
@@ -33,7 +33,7 @@ class Air:
         self.hears_all = hears is None
         topics = self._services.topics
         self.topics = [topics.any_air] if hears is None else [topics.air(radio) for radio in hears]
-        self.waves = {radio: wave for radio, wave in self.waves.items() if radio in self.hears}
+        self.versions = {radio: version for radio, version in self.versions.items() if radio in self.hears}
 
     def emit(self, emission: object) -> None:
         own, encoded = self.own, Raw(pack(emission))
@@ -53,16 +53,14 @@ class Air:
             return False
         if wave.hello and self._repeat is None:
             self._repeat = asyncio.get_running_loop().call_later(_REPEAT_DELAY, self._repeat_own)
-        known = self.waves.get(radio)
-        if not wave.version or (known is not None and known.version >= wave.version):
+        if wave.version <= self.versions.get(radio, 0):
             return False
-        self.waves[radio] = wave
+        self.versions[radio] = wave.version
         return True
 
     def has_seen(self, marks: Iterable[Mark]) -> bool:
         for radio, version in marks:
-            wave = self.waves.get(radio)
-            if (wave is None or wave.version < version) and radio in self.hears and radio != self.own.radio:
+            if self.versions.get(radio, -1) < version and radio in self.hears and radio != self.own.radio:
                 return False
         return True
 

@@ -129,8 +129,7 @@ class Exchange:
         if peer not in self._goodbyes:
             return False
         life, said_at = self._goodbyes[peer]
-        wave = self._port.air.waves.get(peer)
-        newest = max(self._peers[peer].newest, wave.version if wave else 0)
+        newest = max(self._peers[peer].newest, self._port.air.versions.get(peer, 0))
         return newest // LIFE == life and self._port.scheduler.now() < said_at + self._timing.timeout
 
     def departed(self) -> list[str]:

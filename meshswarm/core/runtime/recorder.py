@@ -4,7 +4,6 @@ import asyncio
 from collections import Counter
 from typing import Any
 
-import msgspec
 from msgspec import Raw
 
 from meshswarm.broker.channel import Channel
@@ -70,8 +69,7 @@ class Recorder:
             records.append(Record(now, "gap", kind="overflow", data={"records": self._lost}))
             self._lost = 0
         self.tally.behind = round(self._clock.behind, 3)
-        tally = msgspec.structs.replace(self.tally)
-        self._channel.send(Batch(now, Raw(pack(records)), tally, self.computing > 0))
+        self._channel.send(Batch(now, Raw(pack(records)), self.tally, self.computing > 0))
 
     def close(self) -> None:
         self._timer.cancel()

@@ -60,7 +60,7 @@ class Sites:
     def interference(self, channel: Indices, power: Floats) -> Floats:
         """At each cell, from every other access point on its channel, however far."""
         levels = np.zeros(len(power))
-        for number in np.unique(channel):
+        for number in set(channel.tolist()):
             sharing = np.flatnonzero(channel == number)
             for block, squares in self._squared_distances(sharing):
                 levels[block] = self._gains(squares) @ power[sharing]
