@@ -4,20 +4,18 @@ import asyncio
 import math
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from meshswarm.broker import control
 from meshswarm.broker.clock import Clock
 from meshswarm.broker.link import Connector
 from meshswarm.broker.medium import MediumRules
-from meshswarm.broker.mqtt import MqttConnector
 from meshswarm.broker.records import Record
 from meshswarm.coordinator.deployment.audit import HostAudit
 from meshswarm.coordinator.deployment.hosts import HOST_PATIENCE, HostPool, RemoteHost
 from meshswarm.coordinator.deployment.launchers import Launcher
 from meshswarm.coordinator.deployment.merge import Merger
 from meshswarm.coordinator.deployment.placement import Placement
-from meshswarm.coordinator.deployment.watchdog import Watchdog
 from meshswarm.coordinator.faults.kinds import FaultList
 from meshswarm.coordinator.faults.live import LiveFaults
 from meshswarm.coordinator.faults.timeline import Timeline
@@ -26,6 +24,9 @@ from meshswarm.coordinator.results.result import Ending
 from meshswarm.coordinator.scenario.document import Document
 from meshswarm.coordinator.scenario.plan import Plan
 from meshswarm.errors import EnvironmentFailure, InputError
+
+if TYPE_CHECKING:
+    from meshswarm.coordinator.deployment.watchdog import Watchdog
 
 _TICK = 0.05
 _VIRTUAL_TICK = 0.2
@@ -143,7 +144,9 @@ class Lifecycle:
 
     async def _start_broker(self) -> Connector:
         connector = await self.pool.launcher.start(self._run)
-        if isinstance(connector, MqttConnector):
+        if not connector.virtual:
+            from meshswarm.coordinator.deployment.watchdog import Watchdog
+
             self._watchdog = Watchdog(self.pool, connector, self._run)
             await self._watchdog.try_broker()
         return connector

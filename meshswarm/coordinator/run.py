@@ -9,15 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from meshswarm.broker.address import BrokerAddress
-from meshswarm.broker.mqtt import run_on_real_time
 from meshswarm.broker.records import Record
 from meshswarm.broker.virtual_time import VirtualLoop
-from meshswarm.coordinator.deployment.launchers import (
-    ExternalLauncher,
-    Launcher,
-    ProcessLauncher,
-    SimLauncher,
-)
+from meshswarm.coordinator.deployment.launchers import Launcher, SimLauncher
 from meshswarm.coordinator.lifecycle import Lifecycle
 from meshswarm.coordinator.options import Options, Progress
 from meshswarm.coordinator.results.assemble import assemble_result, spoiled_by
@@ -65,6 +59,8 @@ def _launcher(options: Options, logs: Path | None) -> Launcher:
         from meshswarm.coordinator.deployment.containers import DockerLauncher
 
         return DockerLauncher(address, logs)
+    from meshswarm.coordinator.deployment.processes import ExternalLauncher, ProcessLauncher
+
     return (ExternalLauncher if options.launch == "external" else ProcessLauncher)(address, logs)
 
 
@@ -101,6 +97,8 @@ class _Run:
             with asyncio.Runner(loop_factory=lambda: VirtualLoop(real_time=options.real_time)) as runner:
                 lifecycle, ending = runner.run(self._play(launcher, hosts))
         else:
+            from meshswarm.broker.mqtt import run_on_real_time
+
             lifecycle, ending = run_on_real_time(self._play(launcher, hosts))
         ended = time.perf_counter()
         started = lifecycle.started_at or ended

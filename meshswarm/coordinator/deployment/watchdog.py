@@ -4,6 +4,7 @@ import asyncio
 import statistics
 
 from meshswarm.broker.control import COORDINATOR_TIMEOUT
+from meshswarm.broker.link import Connector
 from meshswarm.broker.mqtt import MqttConnector
 from meshswarm.broker.pulse import Pulse
 from meshswarm.broker.trial import Trial
@@ -21,7 +22,8 @@ _SLOW_SHARE = 0.25
 class Watchdog:
     """It reports trouble that passes to `pool.incidents`, and raises `EnvironmentFailure` for the rest."""
 
-    def __init__(self, pool: HostPool, connector: MqttConnector, run: str) -> None:
+    def __init__(self, pool: HostPool, connector: Connector, run: str) -> None:
+        assert isinstance(connector, MqttConnector)
         self._pool, self._clock, self._launcher = pool, pool.clock, pool.launcher
         self._broker = f"the broker at {connector.address}"
         self._trial = None if connector.connections.own_broker else Trial(connector, run)

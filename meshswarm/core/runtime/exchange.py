@@ -1,8 +1,9 @@
 """Requests and answers between agents: repeats, time-outs, and each message handled at most once."""
 
-import asyncio
 from collections import defaultdict
 from collections.abc import Callable, Coroutine, Sequence
+from dataclasses import dataclass
+from functools import partial
 from types import CoroutineType
 from typing import Any
 
@@ -25,14 +26,14 @@ from meshswarm.core.runtime.scheduler import Timer, Wait
 _WINDOW = 2048
 _WINDOW_MASK = (1 << _WINDOW) - 1
 _KEPT_ANSWERS = 1024
-_Answer = tuple[str, bytes]
-_BUSY: _Answer = (kind_of(Busy), pack(Busy()))
+_Encoded = tuple[str, bytes]
+_BUSY: _Encoded = (kind_of(Busy), pack(Busy()))
 _GOODBYE = kind_of(Goodbye)
 _ANY_BODY = decoder_of(dict[Any, Any])
 _Handler = tuple[Any, Callable[[str, Any], Any]]
 
 
-def _encoded(message: Message) -> tuple[str, bytes]:
+def _encoded(message: Message) -> _Encoded:
     if isinstance(message, Untyped):
         return message.kind, pack(message.body)
     return kind_of(type(message)), pack(message)
@@ -45,7 +46,7 @@ class _Peer:
 
     def __init__(self) -> None:
         self.newest = self.seen = self.floor = 0
-        self.answers: dict[int, _Answer] = {}
+        self.answers: dict[int, _Encoded] = {}
 
     def first_sight(self, seq: int) -> bool:
         ahead = seq - self.newest
@@ -69,24 +70,25 @@ class _Peer:
             self.forget_below(min(self.answers) + 1)
 
 
+@dataclass(eq=False, slots=True)
 class _Ask:
     """An open request. `silent` holds, for each peer not yet heard, the ticks since its last sign of life."""
 
-    __slots__ = ("answers", "decoder", "done", "enough", "kind", "pacing", "silent", "timer")
+    number: int
+    request: _Encoded
+    after: tuple[Mark, ...]
+    answer_kind: str | None
+    decoder: Any
+    enough: int
+    silent: dict[str, int]
+    answers: dict[str, Any]
     pacing: Pacing
-
-    def __init__(self, peers: Sequence[str], answer: Any, enough: int, done: "asyncio.Future[None]") -> None:
-        self.silent = dict.fromkeys(peers, 0)
-        self.answers: dict[str, Any] = {}
-        self.kind = None if answer is Untyped else kind_of(answer)
-        self.decoder = _ANY_BODY if answer is Untyped else decoder_of(answer)
-        self.enough = enough
-        self.done = done
-        self.timer: Timer | None = None
+    wait: Wait
+    timer: Timer | None = None
 
     def review(self) -> None:
-        if (not self.silent or len(self.answers) >= self.enough) and not self.done.done():
-            self.done.set_result(None)
+        if (not self.silent or len(self.answers) >= self.enough) and not self.wait.future.done():
+            self.wait.future.set_result(None)
 
 
 class Exchange:
@@ -146,49 +148,54 @@ class Exchange:
         timeout: float | None,
         after: tuple[Mark, ...],
     ) -> dict[str, Any]:
-        port, retry = self._port, self._timing.retry
+        port = self._port
         present = [peer for peer in peers if not self.has_left(peer)] if self._goodbyes else peers
         if not present or enough == 0:
             return {}
         self._last_ask = number = self._last_ask + 1
         answer_type = Untyped if self._hear_all else type_argument(type(request), Request)
-        ask = _Ask(present, answer_type, enough or len(present), port.scheduler.loop.create_future())
-        self._asks[number] = ask
-        kind, body = _encoded(request)
+        answer_kind = None if answer_type is Untyped else kind_of(answer_type)
+        decoder = decoder_of(answer_type) if answer_kind else _ANY_BODY
+        kind, body = encoded = _encoded(request)
         # Counting ticks, not seconds, keeps a pause of this agent from looking like its peers' silence.
-        ticks = (self._timing.timeout if timeout is None else timeout) / retry
-        pacing = ask.pacing = Pacing(port.services, ticks)
-
-        def tick() -> None:
-            if not pacing.holds(ask.silent):
-                ask.silent = {peer: count + 1 for peer, count in ask.silent.items() if count + 1 < ticks}
-                wait.whom = ask.silent
-                ask.review()
-                if ask.done.done():
-                    return
-                for receivers in pacing.copies(ask.silent):
-                    port.send(receivers, kind, body, number, next(iter(self._asks)), after, repeat=True)
-            ask.timer = port.scheduler.call_later(retry, tick)
-
-        wait = Wait(ask.done, f"an answer to its {kind}", ask.silent)
+        pacing = Pacing(
+            port.services, (self._timing.timeout if timeout is None else timeout) / self._timing.retry
+        )
+        silent = dict.fromkeys(present, 0)
+        wait = Wait(port.scheduler.loop.create_future(), f"an answer to its {kind}", silent)
+        ask = _Ask(
+            number, encoded, after, answer_kind, decoder, enough or len(present), silent, {}, pacing, wait
+        )
+        self._asks[number] = ask
         try:
-            port.send(
-                None if broadcast else present,
-                kind,
-                body,
-                number,
-                next(iter(self._asks)),
-                after,
-                nearby=nearby,
-            )
+            floor = next(iter(self._asks))
+            port.send(None if broadcast else present, kind, body, number, floor, after, nearby=nearby)
             if self._recovery:
-                ask.timer = port.scheduler.call_later(retry, tick)
+                self._await_tick(ask)
             await port.scheduler.wait(wait)
         finally:
             del self._asks[number]
             if ask.timer:
                 ask.timer.cancel()
         return {peer: ask.answers[peer] for peer in present if peer in ask.answers}
+
+    def _await_tick(self, ask: _Ask) -> None:
+        ask.timer = self._port.scheduler.call_later(self._timing.retry, partial(self._tick, ask))
+
+    def _tick(self, ask: _Ask) -> None:
+        pacing = ask.pacing
+        if not pacing.holds(ask.silent):
+            ask.wait.whom = ask.silent = {
+                peer: count + 1 for peer, count in ask.silent.items() if count + 1 < pacing.ticks
+            }
+            ask.review()
+            if ask.wait.future.done():
+                return
+            for receivers in pacing.copies(ask.silent):
+                self._port.send(
+                    receivers, *ask.request, ask.number, next(iter(self._asks)), ask.after, repeat=True
+                )
+        self._await_tick(ask)
 
     def _receive(self, envelope: Envelope) -> None:
         peer, ask = self._peers[envelope.sender], envelope.ask
@@ -258,11 +265,11 @@ class Exchange:
         elif kind == _BUSY[0]:
             ask.silent[sender] = -1
             ask.pacing.busy += (sender,)
-        elif ask.kind not in (kind, None) or (answer := unpack(envelope.body, ask.decoder)) is None:
+        elif ask.answer_kind not in (kind, None) or (answer := unpack(envelope.body, ask.decoder)) is None:
             self._tally.rejected += 1
         else:
             del ask.silent[sender]
-            ask.answers[sender] = answer if ask.kind else Untyped(kind, answer)
+            ask.answers[sender] = answer if ask.answer_kind else Untyped(kind, answer)
             if not ask.silent or len(ask.answers) >= ask.enough:
                 ask.review()
 

@@ -30,33 +30,33 @@ class Pacing:
         "_round_trips",
         "_sent_at",
         "_skipped",
-        "_ticks",
         "busy",
+        "ticks",
     )
 
     def __init__(self, host: HostServices, ticks: float) -> None:
         self.busy: tuple[str, ...] = ()
         """The peers that have answered the last copy by saying that they are still at work."""
-        self._clock, self._recorder, self._ticks = host.clock, host.recorder, ticks
+        self._clock, self._recorder, self.ticks = host.clock, host.recorder, ticks
         self._sent_at = host.clock.steady()
         self._round_trips, self._rest = 1, _FIRST_REST
         self._rested = self._skipped = 0
 
     def holds(self, silent: Silence) -> bool:
         """Whether this tick must not count: each last call gets a round trip, however long that is."""
-        return self._under_way(1) and any(count + 1 + _LAST_CALLS >= self._ticks for count in silent.values())
+        return self._under_way(1) and any(count + 1 + _LAST_CALLS >= self.ticks for count in silent.values())
 
     def copies(self, silent: Silence) -> list[list[str]]:
         """The receivers of each copy to send at this tick."""
-        doubted = [peer for peer, count in silent.items() if count + _LAST_CALLS >= self._ticks]
+        doubted = [peer for peer, count in silent.items() if count + _LAST_CALLS >= self.ticks]
         if not doubted and (self._under_way(self._round_trips) or self._rests(silent)):
             self._skipped += 1
             return []
         self._sent_at, self.busy = self._clock.steady(), ()
         self._round_trips = min(2 * self._round_trips, _MOST_ROUND_TRIPS)
-        if not doubted or self._ticks < _SHORTEST_WAIT_TO_INSIST:
+        if not doubted or self.ticks < _SHORTEST_WAIT_TO_INSIST:
             return [list(silent)]
-        missing = _LEAST_ATTEMPTS - max(0, self._ticks - self._skipped)
+        missing = _LEAST_ATTEMPTS - max(0, self.ticks - self._skipped)
         return [list(silent), *[doubted] * math.ceil(missing / _LAST_CALLS)]
 
     def _under_way(self, round_trips: int) -> bool:
