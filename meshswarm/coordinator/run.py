@@ -26,6 +26,7 @@ from meshswarm.errors import EnvironmentFailure, InputError, machine_failure
 from meshswarm.files import write_whole
 
 MAX_HOSTS = 500
+_SOLVER_POLL = 0.05
 _MOST_HELD_BYTES = 20_000_000
 """Of the journal, while a side solver is at work. Then the run waits for it."""
 _REPORT_SECONDS_PER_AGENT = 1e-4
@@ -71,6 +72,7 @@ class _Run:
         self._monitor = Monitor(plan, folder.journal if folder else None, options.on_record)
         self._solver = options.solver
         self._best: Solution | None = None
+        self._warnings: list[str] = []
         self._next_report = 0.0
         self._error: Exception | None = None
 
@@ -124,7 +126,7 @@ class _Run:
             seconds=seconds,
             folder=folder.path if folder else None,
         )
-        result.warnings += lifecycle.advice(ended - began)
+        result.warnings += self._warnings + lifecycle.advice(ended - began)
         if folder:
             self._store(folder, lifecycle, result)
         if error := self._error or ending.failure or spoiled_by(lifecycle.pool.incidents, result):
@@ -172,15 +174,17 @@ class _Run:
         self._monitor.take_best(t, self._best)
 
     def _collect_solution(self, *, wait: bool) -> None:
-        """Without `wait`, a side solver that is still at work is given up."""
+        """A side solver that is still at work is given up at an interrupt, or without `wait`."""
         solver, self._solver = self._solver, None
         if solver is None:
             return
         try:
-            if wait and not solver.done:
+            while wait and not self._options.interrupt.is_set() and not solver.done(_SOLVER_POLL):
                 self._options.on_progress(Progress("solving"))
-            if wait or solver.done:
+            if solver.done():
                 self._best = solver.solution()
+            else:
+                self._warnings.append("the run was interrupted before the best known answer was worked out")
         finally:
             self._monitor.take_best(0.0, self._best)
 
@@ -188,7 +192,7 @@ class _Run:
         if time.monotonic() >= self._next_report:
             self._next_report = time.monotonic() + 0.04 + _REPORT_SECONDS_PER_AGENT * len(self._plan.members)
             monitor = self._monitor
-            if self._solver and (self._solver.done or monitor.held_bytes > _MOST_HELD_BYTES):
+            if self._solver and (self._solver.done() or monitor.held_bytes > _MOST_HELD_BYTES):
                 self._collect_solution(wait=True)
             if self._folder:
                 self._folder.flush()

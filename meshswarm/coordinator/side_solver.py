@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from meshswarm.core.protocol import Protocol, Solution
+from meshswarm.registry import built_in_names
 from meshswarm.tuning import core_count, die_with_parent
 
 
@@ -24,9 +25,8 @@ class SideSolver:
         with sender:
             self._process.start()
 
-    @property
-    def done(self) -> bool:
-        return self._answers.poll()
+    def done(self, within: float = 0.0) -> bool:
+        return self._answers.poll(within)
 
     def solution(self) -> Solution | None:
         """Waits for its value and kind."""
@@ -43,10 +43,10 @@ class SideSolver:
 
 @contextlib.contextmanager
 def side_solver(protocol: Protocol[Any]) -> Iterator[SideSolver | None]:
-    """`None` where there is no core for it, or where a fork would be unsafe: off Linux, or beside a thread."""
+    """`None` where there is no core for it, and for a plug-in, whose `solve` may leave something for its checks."""
     solver = None
     with contextlib.suppress(OSError):
-        if sys.platform == "linux" and core_count() > 1 and len(list(Path("/proc/self/task").iterdir())) == 1:
+        if protocol.name in built_in_names() and core_count() > 1 and _may_fork():
             solver = SideSolver(protocol)
     try:
         yield solver
@@ -55,13 +55,17 @@ def side_solver(protocol: Protocol[Any]) -> Iterator[SideSolver | None]:
             solver.close()
 
 
+def _may_fork() -> bool:
+    """It is safe only on Linux, and with no other thread, not even a library's."""
+    return sys.platform == "linux" and len(list(Path("/proc/self/task").iterdir())) == 1
+
+
 def _solve(protocol: Protocol[Any], answers: Connection) -> None:
     try:
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):  # those are for the coordinator
             signal.signal(number, signal.SIG_IGN)
         die_with_parent()
         best = protocol.solve(frozenset())
-        sys.stdout.flush()
         answers.send(best and Solution(float(best.value), best.kind))
     finally:
         os._exit(0)

@@ -1,12 +1,15 @@
 """The agent API and each kind of fault, on sim."""
 
+import gc
+
 import pytest
 
 import meshswarm
 from meshswarm.core.runtime import recorder
 from meshswarm.core.runtime.scheduler import MAX_QUEUED
+from meshswarm.network.bulk import collector_paused
 from tests.core.pings import pings
-from tests.support import ROUGH, assert_passed, failed_checks, mqtt
+from tests.support import ROUGH, assert_passed, failed_checks, mqtt, sim
 
 
 def records(folder, type_):
@@ -127,3 +130,14 @@ def test_an_exception_in_an_agent_ends_the_run_with_its_name_and_traceback(optio
 def test_a_slow_handler_is_not_taken_for_a_silent_one():
     result = pings(rounds=1, ids="ab", work=2.5, timing={"timeout": "1s"}, run=mqtt)
     assert assert_passed(result).metrics["answers"] == {"b": 1}
+
+
+def test_closed_requests_leave_nothing_for_the_garbage_collector():
+    def garbage(steps):
+        gc.collect()
+        with collector_paused():
+            sim("netma", set={"protocol.steps": steps})
+            return gc.collect()
+
+    garbage(1)
+    assert garbage(100) - garbage(20) < 80 * 3  # a request with a cycle in it left some 25 objects

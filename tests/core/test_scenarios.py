@@ -9,7 +9,8 @@ from ruamel.yaml import YAML
 import meshswarm
 from meshswarm.api.runs import prepare
 from meshswarm.coordinator.scenario.json_schema import scenario_schema
-from meshswarm.coordinator.scenario.keys import bundled_scenarios
+from meshswarm.coordinator.scenario.keys import TimingSpec, bundled_scenarios
+from meshswarm.schema import Schema, descriptions
 from tests.support import ROOT, cli, sim
 
 GOOD = """\
@@ -156,3 +157,17 @@ def test_the_json_schema_refuses_a_wrong_setting_and_the_published_copy_is_curre
 def test_scenarios_lists_them_and_prints_one_that_runs(tmp_path):
     assert "lost-token" in cli("scenarios").stdout
     assert sim(written(tmp_path, cli("scenarios", "ntmg").stdout)).passed
+
+
+def test_a_docstring_documents_a_key_of_a_built_in_model_and_of_a_users_own():
+    class Own(TimingSpec):
+        pass
+
+    class Settings(Schema):
+        slots: int = 1
+        """How many there are."""
+
+    assert (
+        Settings.model_fields["slots"].description == descriptions(Settings)["slots"] == "How many there are."
+    )
+    assert descriptions(Own)["retry"] == "The wait before a request is repeated."

@@ -1,5 +1,6 @@
 """Reads the merged journal as it comes: feeds the referee, counts messages, and writes it all down."""
 
+import io
 import logging
 from collections.abc import Callable
 from typing import Any, BinaryIO
@@ -56,8 +57,7 @@ class Monitor:
         self._journal, self._on_record = journal, on_record
         self._livelock = Livelock(self.referee, len(self.agents), plan.protocol.maximise)
         self._lines: list[Record] = []
-        self._held: list[bytes] | None = None
-        self.held_bytes = 0
+        self._held: io.BytesIO | None = None
         self._failures_told = 0
         self._count = self._next_scene = 0
         self._scene: tuple[float, bytes] = (0.0, b"")
@@ -91,18 +91,20 @@ class Monitor:
 
     def hold(self) -> None:
         """Keep the next line of the journal for the best known answer, and all later ones back until it comes."""
-        self._held = []
+        self._held = io.BytesIO()
+
+    @property
+    def held_bytes(self) -> int:
+        return self._held.tell() if self._held else 0
 
     def take_best(self, t: float, best: Solution | None) -> None:
-        """Lines are not counted for it, so the journal is the same however late it comes."""
-        held, self._held = self._held or [], None
-        if best:
-            record = Record(t, "best", kind=best.kind, data={"value": float(best.value)})
-            held.insert(0, encode_records([record]))
-            if self._on_record:
-                self._on_record(record)
+        """Its line does not count towards the next scene, so the journal is the same however late it comes."""
+        held, self._held = self._held, None
+        records = [Record(t, "best", kind=best.kind, data={"value": float(best.value)})] if best else []
+        if self._on_record and records:
+            self._on_record(records[0])
         if self._journal:
-            self._journal.write(b"".join(held))
+            self._journal.write(encode_records(records) + (held.getvalue() if held else b""))
 
     def conclude(self, status: Status, end: float) -> tuple[Outcome, list[Check]]:
         outcome = Outcome()
@@ -240,11 +242,8 @@ class Monitor:
         self._next_scene = count + max(len(encoded) // _SCENE_BYTES_PER_RECORD, count // _SCENES_PER_DOUBLING)
 
     def _write(self) -> None:
-        if self._journal and self._held is None:
-            self._journal.write(encode_records(self._lines))
-        elif self._journal and self._held is not None:
-            self._held.append(lines := encode_records(self._lines))
-            self.held_bytes += len(lines)
+        if self._journal:
+            (self._held or self._journal).write(encode_records(self._lines))
         self._count += len(self._lines)
         self._lines.clear()
 
