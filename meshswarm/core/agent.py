@@ -219,9 +219,6 @@ class Agent(Generic[B]):
         self.port.on_retune()
         self.on_new_brief()
 
-    def _departed(self) -> list[str]:
-        return self._exchange.departed()
-
     def _leave(self) -> None:
         self._exchange.say_goodbye()
 

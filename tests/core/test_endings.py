@@ -7,6 +7,7 @@ import signal
 import subprocess
 import threading
 
+import psutil
 import pytest
 
 import meshswarm
@@ -112,3 +113,25 @@ def test_a_run_that_cannot_heed_an_interrupt_still_ends_with_a_readable_folder(p
     finally:
         release.set()
     wait_until((folder / "report.html").exists, "the thread that was left behind")
+
+
+def test_a_broker_that_is_missing_leaves_a_result(tmp_path, monkeypatch):
+    def missing():
+        raise EnvironmentFailure("nats-server was not found")
+
+    monkeypatch.setattr("meshswarm.broker.embedded.nats_server", missing)
+    with pytest.raises(EnvironmentFailure, match="was not found"):
+        meshswarm.run("ntmg", out=tmp_path)
+    assert Result.load(tmp_path).status == "interrupted"
+
+
+def test_a_solver_that_raises_leaves_no_broker_or_host_behind(monkeypatch):
+    def solve(self, absent):
+        started.extend(set(psutil.Process().children()) - earlier)
+        raise ZeroDivisionError
+
+    earlier, started = set(psutil.Process().children()), []
+    monkeypatch.setattr("meshswarm.agents.channel_power.protocol.Ntmg.solve", solve)
+    with pytest.raises(ZeroDivisionError):
+        meshswarm.run("ntmg", keep=False)
+    assert len(started) == 2 and not any(process.is_running() for process in started)

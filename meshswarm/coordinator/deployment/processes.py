@@ -1,5 +1,6 @@
 """Launchers for a real broker on this machine or elsewhere. A run on `sim` never imports them."""
 
+import contextlib
 import signal
 import subprocess
 from pathlib import Path
@@ -9,6 +10,7 @@ from meshswarm.broker.embedded import EmbeddedBroker
 from meshswarm.broker.link import Connector
 from meshswarm.broker.mqtt import MqttConnector
 from meshswarm.coordinator.deployment.launchers import Launcher, host_name, program_flags
+from meshswarm.errors import EnvironmentFailure
 from meshswarm.host.spare import start_host, take_spare
 from meshswarm.registry import plugin_files
 from meshswarm.tuning import core_count
@@ -25,7 +27,8 @@ class BrokerLauncher(Launcher):
 
     def warm_up(self, hosts: int | None) -> None:
         if self._owns_broker:
-            self._embedded.spawn()
+            with contextlib.suppress(EnvironmentFailure, OSError):  # `start` will meet it too, and report it
+                self._embedded.spawn()
 
     async def start(self, run: str) -> Connector:
         self._run = run

@@ -168,11 +168,8 @@ class Turns(Generic[S]):
 
     def _count_in(self, token: Token) -> Token:
         stirs = self._unheard(token)
-        left = [
-            member
-            for member in self.agent._departed()
-            if member in self.members and member not in token.absent
-        ]
+        departed = self.agent._exchange.departed()
+        left = [member for member in departed if member in self.members and member not in token.absent]
         if not stirs and not left:
             return token
         gone = {*token.absent, *left} - stirs.keys()
