@@ -268,3 +268,20 @@ def test_one_side_fails_only_when_a_minority_counts_as_a_quorum(monkeypatch, fen
         monkeypatch.setattr(quorum, "_LEASE_TRUSTED", 2)
     cut = {"kind": "partition", "agents": ["n1", "n2", "n3"], "at_step": 3, "for": "12s"}
     assert ("one-side" in failed_checks(sim("netma", set={**NETMA, "faults": [cut]}))) != fenced
+
+
+def test_an_offer_counts_when_it_comes_in_an_answer_ahead_of_its_own_message(monkeypatch):
+    async def late(agent, peers, offer):
+        await agent.sleep(5)
+        agent.send(peers, offer)
+
+    def tell(self, peers, message, true=part.Neighbourhood._tell):
+        if isinstance(message, part.Offer):  # as on a host that is too busy to start the task that sends it
+            self._agent.spawn(late(self._agent, peers, message))
+        else:
+            true(self, peers, message)
+
+    monkeypatch.setattr(part.Neighbourhood, "_tell", tell)
+    result = assert_passed(sim("netma-plus", set={**PLUS, "network.generate.nodes": 3}))
+    applied = {check.name: check.applied for check in result.checks}
+    assert applied["scores"] + result.metrics["recalls"] == result.metrics["negotiations"]

@@ -108,11 +108,16 @@ class NeighbourhoodReferee(Referee[P]):
 
     def on_send(self, record: Record) -> None:
         super().on_send(record)
-        if record.kind != "offer" or record.repeat:
+        if record.kind not in ("offer", "standing") or record.repeat:
             return
-        cell, number, loans = record.agent, record.data["round"], self._loans[record.agent]
+        # On a busy host, the copy of an offer in an answer may leave before the offer itself.
+        if not (offer := record.data if record.kind == "offer" else record.data["offer"]):
+            return
+        cell, number, loans = record.agent, offer["round"], self._loans[record.agent]
         for borrower in record.to or ():
             if borrower in self.down or number <= self._turns.get(borrower, (0, 1))[0]:
+                continue
+            if borrower in loans and loans[borrower].round == number:
                 continue
             self.applied("neighbours")
             if borrower not in self._believed.get(cell, ()) and not self.disturbances:
