@@ -289,3 +289,13 @@ def test_real_hotspots_improve_and_export_in_an_operators_units(tmp_path):
     assert {row["wifi_channel"] for row in rows} == {"1", "6", "11"}
     assert all(10 <= float(row["power_dbm"]) <= 20 and 40 < float(row["latitude"]) < 41 for row in rows)
     assert len(json.loads((tmp_path / "allocation.geojson").read_text())["features"]) == 12
+
+
+def test_a_neighbour_that_is_slow_to_start_is_not_taken_for_a_lost_message(monkeypatch):
+    async def hear(self, radios, true=meshswarm.Radio.hear):
+        await self._agent.sleep(1.5 if self._agent.id == "n1" else 0)
+        await true(self, radios)
+
+    monkeypatch.setattr(meshswarm.Radio, "hear", hear)
+    sent = assert_passed(sim("netma-plus", set={"protocol.rounds": 3})).messages.by_kind
+    assert "standing" in sent and "ack" not in sent

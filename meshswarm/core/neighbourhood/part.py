@@ -281,7 +281,9 @@ class Neighbourhood(Generic[S]):
                 continue
             patience = min(2 * patience, 2 * timeout)
             for peer, standing in (await agent.ask(list(self._awaited), Convene(self._greeting()))).items():
-                missed = self._hear(peer, standing.greeting.status, standing.greeting.introduction)
+                status = standing.greeting.status
+                has_spoken = status.serial % LIFE > 0  # one that is slow to start has sent nothing to lose
+                missed = self._hear(peer, status, standing.greeting.introduction) and has_spoken
                 if (standing.offer and self._take_offer(peer, standing.offer)) or missed:
                     self._lossy = True
         self._watching = False
