@@ -124,7 +124,7 @@ def run_plan(plan: Plan, options: Options, folder: Path | None) -> tuple[Result,
     left behind, and the result is made from its last report of progress.
     """
     outcome: Future[Result] = Future()
-    latest, by_keyboard, deadline = Progress("starting"), False, math.inf
+    latest, by_keyboard, interrupted_at = Progress("starting"), False, math.inf
 
     def follow(progress: Progress) -> None:
         nonlocal latest
@@ -142,7 +142,8 @@ def run_plan(plan: Plan, options: Options, folder: Path | None) -> tuple[Result,
             wait([outcome], timeout=0.1)  # Windows delivers Ctrl-C only between waits
             if options.interrupt.is_set() and not outcome.done():
                 grace = _GRACE_WHILE_SOLVING if latest.phase == "solving" else _GRACE
-                if time.monotonic() > (deadline := min(deadline, time.monotonic() + grace)):
+                interrupted_at = min(interrupted_at, time.monotonic())
+                if time.monotonic() > interrupted_at + grace:
                     return _abandon(plan, options, folder, latest), by_keyboard
         except KeyboardInterrupt:  # also a second one: a terminal that closes sends two
             options.interrupt.set()

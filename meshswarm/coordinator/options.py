@@ -3,12 +3,14 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from meshswarm.broker.address import BrokerAddress
 from meshswarm.broker.records import Record
-from meshswarm.coordinator.side_solver import SideSolver
 from meshswarm.errors import InputError
+
+if TYPE_CHECKING:
+    from meshswarm.coordinator.side_solver import SideSolver
 
 Runtime = Literal["mqtt", "sim"]
 Launch = Literal["process", "docker", "external"]
@@ -43,7 +45,7 @@ class Options:
     """Sees each record but those of messages, in order."""
     on_progress: Callable[[Progress], None] = lambda progress: None
     interrupt: threading.Event = field(default_factory=threading.Event)
-    solver: SideSolver | None = None
+    solver: "SideSolver | None" = None
     """Already at work on the best known answer, so that the run need not wait for it."""
 
     def __post_init__(self) -> None:

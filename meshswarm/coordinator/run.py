@@ -187,23 +187,21 @@ class _Run:
                 self._warnings.append("the run was interrupted before the best known answer was worked out")
         finally:
             self._monitor.take_best(0.0, self._best)
+        # The phase `solving` has little grace at an interrupt, and the result is still to be written.
+        self._options.on_progress(self._progress())
 
     def _report_progress(self) -> None:
         if time.monotonic() >= self._next_report:
             self._next_report = time.monotonic() + 0.04 + _REPORT_SECONDS_PER_AGENT * len(self._plan.members)
-            monitor = self._monitor
-            if self._solver and (self._solver.done() or monitor.held_bytes > _MOST_HELD_BYTES):
+            if self._solver and (self._solver.done() or self._monitor.held_bytes > _MOST_HELD_BYTES):
                 self._collect_solution(wait=True)
             if self._folder:
                 self._folder.flush()
-            failures = tuple(f"{name}: {found.detail}" for name, found in monitor.referee.failures.items())
-            self._options.on_progress(
-                Progress(
-                    "running",
-                    monitor.referee.step,
-                    monitor.value,
-                    monitor.messages.sent,
-                    failures,
-                    monitor.completion(),
-                )
-            )
+            self._options.on_progress(self._progress())
+
+    def _progress(self) -> Progress:
+        monitor, referee = self._monitor, self._monitor.referee
+        failures = tuple(f"{name}: {found.detail}" for name, found in referee.failures.items())
+        return Progress(
+            "running", referee.step, monitor.value, monitor.messages.sent, failures, monitor.completion()
+        )

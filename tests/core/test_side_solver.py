@@ -75,7 +75,7 @@ def test_a_solver_that_raises_is_reported_as_itself(tmp_path):
     assert (done.returncode, done.stderr.strip()) == (2, "error: too hard")
 
 
-@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("blow", [signal.SIGTERM, signal.SIGKILL])
 def test_it_ends_with_the_coordinator_and_an_interrupt_keeps_the_finished_run(tmp_path, blow):
     with background(command("time.sleep(600)"), cwd=tmp_path, stdout=subprocess.DEVNULL) as run:
         wait_until(lambda: (tmp_path / "ended").exists() and (tmp_path / "aside").exists(), "the run's end")
@@ -90,7 +90,7 @@ def test_it_ends_with_the_coordinator_and_an_interrupt_keeps_the_finished_run(tm
                 return True
 
         wait_until(gone, "the solver's end")
-    if blow == signal.SIGINT:
+    if blow == signal.SIGTERM:
         result = Result.load(tmp_path / "run")
         assert result.passed and result.best is None and "before the best known answer" in result.warnings[-1]
         assert sum(record.type == "step" for record in read_journal(tmp_path / "run")) == 60

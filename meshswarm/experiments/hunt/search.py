@@ -124,12 +124,9 @@ def _attempts(
             batches = (_Batch(scenario, None, list(group)) for _, group in groups)
         else:
             forms = [scenario, short] if short else [scenario]
-            baselines = list(spread(_baseline, forms, repeat(seeds[:_MOST_SEEDS_FOR_A_BASELINE])))
-            batches = (
-                _Batch(forms[form], baselines[form], [seed])
-                for seed in seeds
-                for form in [int(_is_cut(short, seed))]
-            )
+            baselines = spread(_baseline, forms, repeat(seeds[:_MOST_SEEDS_FOR_A_BASELINE]))
+            blanks = [_Batch(form, baseline, []) for form, baseline in zip(forms, baselines, strict=True)]
+            batches = (blanks[_is_cut(short, seed)]._replace(seeds=[seed]) for seed in seeds)
         while some := list(islice(batches, _BATCHES_AT_ONCE)):
             yield from chain.from_iterable(spread(_attempt_batch, some))
 

@@ -27,7 +27,7 @@ class NetmaReferee(TrialReferee, TokenReferee[Any]):
         return tuple(self.index)
 
     def on_send(self, record: Record) -> None:
-        if record.kind == "trial":
+        if record.kind == "trial":  # no base class reads another kind here
             super().on_send(record)
             if record.repeat:
                 self._asked_again.update(record.to or ())
