@@ -8,7 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 demo: .venv/has-package
 	$(BIN)/meshswarm run netma
 
+# Tests start hundreds of processes, and under PYTHONDONTWRITEBYTECODE each would compile the package again.
 test: .venv/has-test
+	$(BIN)/python -m compileall -q meshswarm
 	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal -m "not docker"
 
 lint: .venv/has-lint
