@@ -154,10 +154,8 @@ class Digest:
                 if passage is None or passage.size >= PASSAGE_BYTES:
                     passage = self._open_passage(max(record.t, self.end))
                 if record.type == "send":
-                    key = record.t, record.kind
-                    sent[key] = sent.get(key, 0) + (
-                        1 if record.to is None or record.shared else len(record.to)
-                    )
+                    copies = 1 if record.to is None or record.shared else len(record.to)
+                    sent[record.t, record.kind] = sent.get((record.t, record.kind), 0) + copies
                 elif record.type != "hit":
                     self._follow(record)
                 elif _decode_hit(record.data).effect in ("dropped", "corrupted", "lost"):

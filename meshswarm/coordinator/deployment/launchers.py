@@ -34,7 +34,6 @@ class Launcher(ABC):
     broker_off = False
     """Whether a fault has the broker down."""
     broker_stops = 0
-    _owns_broker = False
 
     def warm_up(self, hosts: int | None) -> None:  # noqa: B027
         """Begin what `start` and `launch` will wait for. `close` ends it."""
@@ -67,6 +66,15 @@ class Launcher(ABC):
         return False
 
     async def switch_broker(self, on: bool) -> bool:
+        return False
+
+
+class RealLauncher(Launcher):
+    """Its broker is a real one, which a fault can stop if this launcher started it."""
+
+    _owns_broker: bool
+
+    async def switch_broker(self, on: bool) -> bool:
         if not self._owns_broker:
             return False
         if on:
@@ -77,11 +85,11 @@ class Launcher(ABC):
             await self._stop_broker()
         return True
 
-    async def _start_broker(self) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    async def _start_broker(self) -> None: ...
 
-    async def _stop_broker(self) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    async def _stop_broker(self) -> None: ...
 
 
 class SimLauncher(Launcher):

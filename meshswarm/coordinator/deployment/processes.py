@@ -9,14 +9,14 @@ from meshswarm.broker.address import BrokerAddress
 from meshswarm.broker.embedded import EmbeddedBroker
 from meshswarm.broker.link import Connector
 from meshswarm.broker.mqtt import MqttConnector
-from meshswarm.coordinator.deployment.launchers import Launcher, host_name, program_flags
+from meshswarm.coordinator.deployment.launchers import RealLauncher, host_name, program_flags
 from meshswarm.errors import EnvironmentFailure
 from meshswarm.host.spare import start_host, take_spare
 from meshswarm.registry import plugin_files
 from meshswarm.tuning import core_count
 
 
-class BrokerLauncher(Launcher):
+class BrokerLauncher(RealLauncher):
     """Uses the given broker, or else starts the embedded one."""
 
     def __init__(self, address: BrokerAddress | None, logs: Path) -> None:

@@ -21,6 +21,7 @@ _MAX_CONFIGURATIONS = 250_000
 _SCORED_NEIGHBOURS = 48
 _WATCHED_NEIGHBOURS = 6
 _SMALL = 100
+_VISITS_PER_DRAW = 100
 _GREEDY = 1e-9
 
 
@@ -140,6 +141,6 @@ def anneal(cells: Cells, random: np.random.Generator) -> Profile:
 
 def _noise(random: np.random.Generator, visits: int, cells: Cells, temperature: float) -> Iterator[Floats]:
     """With Gumbel noise added, the highest score is a heat-bath draw."""
-    for done in range(0, visits, _SMALL):
-        size = (min(_SMALL, visits - done), cells.channels, len(cells.powers))
+    for done in range(0, visits, _VISITS_PER_DRAW):
+        size = (min(_VISITS_PER_DRAW, visits - done), cells.channels, len(cells.powers))
         yield from random.gumbel(scale=temperature, size=size)

@@ -19,7 +19,7 @@ from meshswarm.broker.link import Connector
 from meshswarm.broker.mqtt import MqttConnector
 from meshswarm.coordinator.deployment.containers.engine import CALLS_AT_ONCE, RUN_LABEL, Engine, explained
 from meshswarm.coordinator.deployment.containers.image import chosen_image, image_name
-from meshswarm.coordinator.deployment.launchers import Launcher, program_flags
+from meshswarm.coordinator.deployment.launchers import RealLauncher, program_flags
 from meshswarm.errors import EnvironmentFailure
 from meshswarm.registry import plugin_files
 
@@ -42,7 +42,7 @@ class _Container:
     """Keeps a fault and its healing in order."""
 
 
-class DockerLauncher(Launcher):
+class DockerLauncher(RealLauncher):
     """Without an address the broker is a container too, on the run's own network and on loopback only."""
 
     isolates = kills = True
